@@ -1,0 +1,7 @@
+"""Glucose forecasts with uncertainty, and a webhook before a low. Not a medical device.
+
+The public interface is the command line and the HTTP API. The modules below are internal.
+"""
+
+__version__ = "0.1.0"
+__all__ = ["__version__"]

@@ -1,0 +1,1 @@
+"""HTTP only: each route parses, calls the engine and shapes the reply."""

@@ -1,0 +1,49 @@
+"""What a model says about a batch of windows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from glucast.core.records import Floats
+from glucast.core.units import MINUTE_MS, STEP_MINUTES
+
+HORIZONS_MINUTES = tuple(range(STEP_MINUTES, 61, STEP_MINUTES))
+RISK_HORIZONS_MINUTES = (30, 60)
+FRESH_MS = 20 * MINUTE_MS
+
+MIN_MEAN_MGDL = 39.0
+MAX_MEAN_MGDL = 501.0
+# The central 90% of a Gaussian lies within this many standard deviations.
+INTERVAL_STDS = 1.6448536
+
+
+@dataclass(frozen=True, slots=True)
+class Forecasts:
+    """Arrays with one row a window. NaN marks what the model does not give."""
+
+    mean_mgdl: Floats  # [window, HORIZONS_MINUTES]
+    std_mgdl: Floats  # [window, HORIZONS_MINUTES]
+    low_risk: Floats  # [window, RISK_HORIZONS_MINUTES], at each window's own threshold
+    alarm_risk: Floats  # [window]: the probability that alarm levels are compared with
+
+    @classmethod
+    def blank(cls, count: int) -> "Forecasts":
+        return cls(
+            np.full((count, len(HORIZONS_MINUTES)), np.nan),
+            np.full((count, len(HORIZONS_MINUTES)), np.nan),
+            np.full((count, len(RISK_HORIZONS_MINUTES)), np.nan),
+            np.full(count, np.nan),
+        )
+
+
+def risk_at(risks: Floats, levels_mgdl: Floats, threshold_mgdl: Floats) -> Floats:
+    """Interpolates [window, horizon, level] risks, in log odds, at each window's threshold.
+
+    A threshold outside the levels gives NaN.
+    """
+    position = np.interp(threshold_mgdl, levels_mgdl, np.arange(len(levels_mgdl)), np.nan, np.nan)
+    weights = np.maximum(1 - np.abs(position[:, None] - np.arange(len(levels_mgdl))), 0)
+    bounded = np.clip(risks, 1e-6, 1 - 1e-6)
+    log_odds = np.einsum("whl,wl->wh", np.log(bounded / (1 - bounded)), weights)
+    risk: Floats = 1 / (1 + np.exp(-log_odds))
+    return risk

@@ -1,0 +1,61 @@
+"""Which values and times can be real. Every way in shares these rules and their wording."""
+
+import math
+
+from glucast.core.errors import InvalidRecordError
+from glucast.core.records import EventType
+from glucast.core.units import DAY_MS, MINUTE_MS, Unit
+
+MIN_MGDL = 20
+MAX_MGDL = 1_000
+MAX_AHEAD_MS = 5 * MINUTE_MS
+
+MAX_EVENT_VALUE = {
+    EventType.BOLUS: 100,
+    EventType.BASAL_RATE: 50,
+    EventType.LONG_ACTING: 300,
+    EventType.CARBS: 1_000,
+    EventType.STEPS: 100_000,
+    EventType.HEART_RATE: 300,
+    EventType.ACCELERATION: 100_000,
+    EventType.SENSOR_START: 1,
+}
+
+
+def checked_mgdl(value: float, unit: Unit = Unit.MGDL) -> float:
+    """Converts to mg/dL, or says why the value is not glucose."""
+    mgdl = value * unit.in_mgdl
+    if MIN_MGDL <= mgdl <= MAX_MGDL:
+        return mgdl
+    if not math.isfinite(value):
+        raise InvalidRecordError("value: not a finite number")
+    if mgdl > MAX_MGDL:
+        hint = "; it looks like mg/dL" if unit is Unit.MMOL else ""
+        raise InvalidRecordError(f"value: {value:g} {unit} is over {MAX_MGDL:,} mg/dL{hint}")
+    hint = "; it looks like mmol/L, or a status code" if unit is Unit.MGDL and value > 0 else ""
+    raise InvalidRecordError(f"value: {value:g} {unit} is under {MIN_MGDL} mg/dL{hint}")
+
+
+def checked_event_value(event_type: EventType, value: float) -> float:
+    if event_type is EventType.SENSOR_START:
+        return 1.0
+    if not math.isfinite(value):
+        raise InvalidRecordError("value: not a finite number")
+    if not 0 <= value <= MAX_EVENT_VALUE[event_type]:
+        raise InvalidRecordError(
+            f"value: {event_type.label} must be from 0 to {MAX_EVENT_VALUE[event_type]:,}, "
+            f"not {value:g}"
+        )
+    return value
+
+
+def checked_time(time_ms: int, now_ms: int, retention_ms: int) -> int:
+    if time_ms > now_ms + MAX_AHEAD_MS:
+        raise InvalidRecordError(
+            "time: more than 5 minutes in the future; check the device's clock and time zone"
+        )
+    if time_ms < now_ms - retention_ms:
+        raise InvalidRecordError(
+            f"time: older than the retention of {retention_ms / DAY_MS:g} days"
+        )
+    return time_ms

@@ -1,0 +1,36 @@
+"""Reasons to trust a forecast less. They never hold back an alarm."""
+
+import numpy as np
+
+from glucast.core.records import Flags
+from glucast.core.units import HOUR_MS
+from glucast.core.windows import Windows
+
+WARNINGS = ("short_history", "sensor_warm_up", "flat_signal", "sudden_jump")
+
+_WARM_UP_MS = 2 * HOUR_MS
+_HISTORY_STEPS = 7  # 30 minutes
+_FLAT_STEPS = 10  # 45 minutes
+_JUMP_STEPS = 4  # 15 minutes
+# 6 mg/dL a minute is faster than blood glucose moves.
+_JUMP_MGDL_PER_STEP = 30
+# Sensors sit at the ends of their range for as long as glucose is beyond them.
+_RANGE_MGDL = (40, 400)
+
+
+def warning_flags(windows: Windows) -> Flags:
+    """[window, WARNINGS]"""
+    grid = windows.grid(_FLAT_STEPS)
+    now = grid.mgdl[:, -1]
+    flat = (grid.mgdl == now[:, None]).all(axis=1) & (now > _RANGE_MGDL[0]) & (now < _RANGE_MGDL[1])
+    latest = grid.last(_JUMP_STEPS)
+    jumps = np.abs(np.diff(latest.mgdl)) >= _JUMP_MGDL_PER_STEP
+    return np.stack(
+        [
+            ~grid.last(_HISTORY_STEPS).known.all(axis=1),
+            windows.sensor_age_ms < _WARM_UP_MS,
+            flat,
+            (jumps & latest.known[:, 1:] & latest.known[:, :-1]).any(axis=1),
+        ],
+        axis=1,
+    )

@@ -1,0 +1,120 @@
+"""A batch of moments to forecast at, and everything that may be known at each.
+
+Training and replay cut many windows from one record. The service lays many patients' recent
+hours end to end on one time axis and cuts one window from each. Features see only this class,
+whose methods look neither after a window's time nor more than `RECENT_MS` before it.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from glucast.core.profile import Profile
+from glucast.core.records import Events, EventType, Floats, Ints, Readings
+from glucast.core.resampling import Grid, resample
+from glucast.core.summary import Past, past_at, ring_for, sums_between
+from glucast.core.units import MINUTE_MS, STEP_MS
+
+MAX_STEPS = 72
+RECENT_MS = MAX_STEPS * STEP_MS + 30 * MINUTE_MS
+
+
+@dataclass(frozen=True)
+class Windows:
+    readings: Readings  # distinct
+    events: Events  # merged
+    at_ms: Ints  # each the time of one of the readings
+    past: Past
+    utc_offset_minutes: Floats  # NaN where the time zone is unknown
+    profiles: Sequence[Profile]
+    _grids: list[Grid] = field(default_factory=list, init=False, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.at_ms)
+
+    def __getitem__(self, rows: Ints) -> "Windows":
+        return Windows(
+            self.readings,
+            self.events,
+            self.at_ms[rows],
+            Past(self.past.levels[rows], self.past.totals[rows]),
+            self.utc_offset_minutes[rows],
+            [self.profiles[row] for row in rows.tolist()],
+        )
+
+    def grid(self, steps: int) -> Grid:
+        """The last `steps` 5-minute points. Nothing from before a sensor change is known."""
+        _check_steps(steps)
+        if not self._grids or self._grids[-1].mgdl.shape[1] < steps:
+            earliest_ms = self.at_ms - np.minimum(self.sensor_age_ms, RECENT_MS)
+            self._grids.append(resample(self.readings, self.at_ms, earliest_ms, steps))
+        return self._grids[-1].last(steps)
+
+    @cached_property
+    def sensor_age_ms(self) -> Ints:
+        """Time since a `sensor_start`; `RECENT_MS` when there was none in the recent hours."""
+        starts = self.events.of_type(EventType.SENSOR_START).time_ms
+        starts = np.concatenate([[np.iinfo(np.int64).min // 2], starts])
+        latest_ms = starts[np.searchsorted(starts, self.at_ms, side="right") - 1]
+        age_ms: Ints = np.minimum(self.at_ms - latest_ms, RECENT_MS)
+        return age_ms
+
+    def amounts(self, event_type: EventType, steps: int) -> Floats:
+        """[window, step]: the sum of an event's values in the 5 minutes up to each point."""
+        _check_steps(steps)
+        events = self.events.of_type(event_type)
+        if not len(events):
+            return np.zeros((len(self), steps), np.float32)
+        return sums_between(events, self._points_ms(steps + 1)).astype(np.float32)
+
+    def levels(self, event_type: EventType, steps: int, hold_ms: int = RECENT_MS) -> Floats:
+        """[window, step]: an event's latest value at each point; NaN once `hold_ms` old."""
+        _check_steps(steps)
+        events = self.events.of_type(event_type)
+        if not len(events):
+            return np.full((len(self), steps), np.nan, np.float32)
+        points_ms = self._points_ms(steps)
+        latest = np.searchsorted(events.time_ms, points_ms, side="right") - 1
+        oldest_ms = np.maximum(points_ms - hold_ms, self.at_ms[:, None] - RECENT_MS)
+        holds = (latest >= 0) & (events.time_ms[latest] > oldest_ms)
+        return np.where(holds, events.value[latest], np.float32(np.nan))
+
+    def _points_ms(self, steps: int) -> Ints:
+        return self.at_ms[:, None] - STEP_MS * np.arange(steps - 1, -1, -1)
+
+
+def windows_of_record(
+    readings: Readings,
+    events: Events,
+    utc_offset_minutes: Floats,
+    profile: Profile,
+    rows: Ints | None = None,
+    batch_size: int = 2_048,
+) -> Iterator[Windows]:
+    """Windows at every distinct reading of one person, or at `rows` of them, in batches.
+
+    `utc_offset_minutes` has one value for each reading.
+    """
+    rows = np.arange(len(readings)) if rows is None else rows
+    if not len(rows):
+        return
+    rings = ring_for(readings, events, readings.time_ms[rows])[None]
+    for start in range(0, len(rows), batch_size):
+        batch = rows[start : start + batch_size]
+        at_ms = readings.time_ms[batch]
+        nearby = np.searchsorted(events.time_ms, [at_ms.min() - RECENT_MS, at_ms.max() + 1])
+        yield Windows(
+            readings,
+            events[nearby[0] : nearby[1]],
+            at_ms,
+            past_at(rings, np.zeros(len(batch), np.int64), at_ms),
+            utc_offset_minutes[batch],
+            [profile] * len(batch),
+        )
+
+
+def _check_steps(steps: int) -> None:
+    if not 1 <= steps <= MAX_STEPS:
+        raise ValueError(f"a window holds 1 to {MAX_STEPS} steps, not {steps}")

@@ -1,0 +1,1 @@
+"""Background work: the webhook outbox and the alarm timers."""

@@ -1,0 +1,1 @@
+"""One reader for each file layout: bytes in, readings and events out."""

@@ -1,0 +1,1 @@
+"""The offline side of glucast. Its public interface is the `glucast-train` command."""

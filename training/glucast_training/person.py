@@ -1,0 +1,56 @@
+"""One person's cleaned record: what prepared data holds, and what training and scoring take."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from glucast.core.profile import Profile
+from glucast.core.records import Events, Floats, Ints, Readings
+from glucast.core.resampling import measured_at
+from glucast.core.units import MINUTE_MS
+from glucast.core.windows import Windows, windows_of_record
+
+
+class Split(StrEnum):
+    TRAIN = "train"
+    VALIDATION = "validation"
+    TEST = "test"
+
+
+@dataclass(frozen=True)
+class Person:
+    cohort: str
+    name: str
+    split: Split
+    profile: Profile
+    readings: Readings  # distinct
+    events: Events  # merged
+    utc_offset_minutes: Floats  # for each reading; 0 where times are the wall clock's
+
+    @property
+    def id(self) -> str:
+        return f"{self.cohort}/{self.name}"
+
+    @property
+    def cadence_minutes(self) -> int:
+        """The usual interval of the sensor: 1, 5 or 15. Weighted by time, so scans don't count."""
+        intervals = np.sort(np.diff(self.readings.time_ms) / MINUTE_MS)
+        intervals = intervals[intervals <= 20]
+        if not len(intervals):
+            return 15
+        elapsed = np.cumsum(intervals)
+        usual = intervals[np.searchsorted(elapsed, elapsed[-1] / 2)]
+        return 1 if usual < 3 else 5 if usual < 8 else 15
+
+    def windows(self, rows: Ints | None = None) -> Iterator[Windows]:
+        """Batches of windows at every reading, or at `rows` of them."""
+        return windows_of_record(
+            self.readings, self.events, self.utc_offset_minutes, self.profile, rows
+        )
+
+    def targets_mgdl(self, horizons_minutes: tuple[int, ...]) -> Floats:
+        """[reading, horizon]: the real reading at each horizon, or NaN."""
+        ahead_ms = np.array(horizons_minutes) * MINUTE_MS
+        return measured_at(self.readings, self.readings.time_ms[:, None] + ahead_ms)
