@@ -1,1 +1,21 @@
-"""One reader for each file layout: bytes in, readings and events out."""
+"""Reads any supported export file: bytes in, readings and events out."""
+
+from glucast.formats.export import (
+    DateOrder,
+    Export,
+    FileTooLargeError,
+    FormatError,
+    ReadOptions,
+    Record,
+)
+from glucast.formats.reading import read_export
+
+__all__ = [
+    "DateOrder",
+    "Export",
+    "FileTooLargeError",
+    "FormatError",
+    "ReadOptions",
+    "Record",
+    "read_export",
+]

@@ -1,0 +1,87 @@
+"""The options of every command that reads a file, and the reading itself."""
+
+import os
+import sys
+from datetime import tzinfo
+from pathlib import Path
+from typing import Annotated
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+import typer
+
+from glucast.core.units import Unit
+from glucast.formats import DateOrder, Export, FormatError, ReadOptions, read_export
+
+TzOption = Annotated[
+    str | None,
+    typer.Option(
+        "--tz",
+        metavar="ZONE",
+        help="Zone of times without an offset, such as Europe/Berlin. Default: this machine's.",
+    ),
+]
+DateOrderOption = Annotated[
+    DateOrder | None,
+    typer.Option(
+        "--date-order", case_sensitive=False, help="Day or month first, if the file cannot tell."
+    ),
+]
+UnitOption = Annotated[
+    Unit | None,
+    typer.Option("--unit", case_sensitive=False, help="Glucose unit, if the file cannot tell."),
+]
+
+_SYSTEM_ZONE_FILE = Path("/etc/localtime")
+
+
+def read_path(
+    path: Path,
+    tz: str | None = None,
+    date_order: DateOrder | None = None,
+    unit: Unit | None = None,
+) -> Export:
+    """Reads a file, or standard input for `-`, and reports on standard error what it assumed."""
+    zone = _named_zone(tz) if tz else _machine_zone()
+    if tz and zone is None:
+        raise FormatError(f"--tz: {tz!r} is not a time zone; use a name such as Europe/Berlin")
+    options = ReadOptions(zone=zone, date_order=date_order, unit=unit)
+    try:
+        if str(path) == "-":
+            export = read_export(sys.stdin.buffer, options)
+        else:
+            with path.open("rb") as stream:
+                export = read_export(stream, options)
+    except FormatError as error:
+        raise type(error)(f"{path}: {error}") from None
+    notes = list(export.notes)
+    if export.used_zone:
+        origin = "" if tz else ", this machine's zone; --tz sets another"
+        notes.insert(0, f"times read as {zone}{origin}")
+    for reason, rows in export.skipped.items():
+        notes.append(f"skipped {rows:,} {'row' if rows == 1 else 'rows'}: {reason}")
+    for note in notes:
+        typer.echo(f"{path.name}: {note}", err=True)
+    return export
+
+
+def _named_zone(name: str) -> tzinfo | None:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        spellings = (known for known in available_timezones() if known.lower() == name.lower())
+        return next(map(ZoneInfo, spellings), None)
+
+
+def _machine_zone() -> tzinfo | None:
+    """A named zone, since today's offset is wrong for the other half of the year."""
+    setting = os.environ.get("TZ", "").lstrip(":")
+    if setting and not setting.startswith("/"):
+        return _named_zone(setting)
+    zone_file = Path(setting) if setting else _SYSTEM_ZONE_FILE
+    if not zone_file.is_file():
+        return ZoneInfo("UTC") if os.name == "posix" else None
+    with zone_file.open("rb") as rules:
+        try:
+            return ZoneInfo.from_file(rules, str(zone_file.resolve()).rpartition("zoneinfo/")[2])
+        except ValueError:
+            return None

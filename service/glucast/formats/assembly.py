@@ -1,0 +1,99 @@
+"""Turns collected rows into records, now that the whole file's unit and date order are known."""
+
+import numpy as np
+
+from glucast.core.deduplication import merge_events, merge_readings
+from glucast.core.plausibility import MAX_EVENT_VALUE, MAX_MGDL, MIN_MGDL
+from glucast.core.records import Events, EventType, Ints, Readings
+from glucast.core.units import SENSOR_HIGH_MGDL, SENSOR_LOW_MGDL, Unit
+from glucast.formats.basal import delivered_rates
+from glucast.formats.cells import HIGH, LOW
+from glucast.formats.clock import Clock
+from glucast.formats.collector import AMOUNTS, Collector, PersonColumns
+from glucast.formats.daylight_saving import both_passes, place_events, place_readings
+from glucast.formats.export import Export, FormatError, Record
+from glucast.formats.unit_choice import choose_unit
+
+_LIMITS = np.array([MAX_EVENT_VALUE[kind] for kind in EventType])
+
+
+def assemble(layout: str, collector: Collector) -> Export:
+    collector.clock.settle()
+    unit, notes = choose_unit(collector)
+    people = {}
+    for person in list(collector.people):
+        # Each person's columns are let go as their record is made, which halves the peak.
+        record = _record(collector.people.pop(person), unit, collector)
+        if len(record.readings) or len(record.events):
+            people[person] = record
+    if not people and (collector.faults or not collector.skipped):
+        causes = "; ".join(f"{why}: {rows:,}" for why, rows in collector.skipped.most_common(3))
+        raise FormatError(
+            f"no readings or events in this {layout} file"
+            + (f" (rows skipped because {causes})" if causes else "")
+        )
+    people = people or {"": Record(Readings.of(), Events.of())}
+    return Export(layout, people, dict(collector.skipped), collector.clock.used_zone, notes)
+
+
+def _record(columns: PersonColumns, unit: Unit, collector: Collector) -> Record:
+    written = np.asarray(columns.glucose)
+    scales = np.zeros(len(written))
+    scales[: len(columns.scales)] = np.round(np.asarray(columns.scales, np.float64), 3)
+    with np.errstate(over="ignore"):
+        mgdl = written * np.where(scales > 0, scales, unit.in_mgdl)
+    mgdl[written == LOW], mgdl[written == HIGH] = SENSOR_LOW_MGDL, SENSOR_HIGH_MGDL
+    mgdl = np.clip(mgdl, 0, 2 * MAX_MGDL)
+    passes = _passes(np.asarray(columns.stamps), collector.clock)
+    time_ms, placed = place_readings(*passes, mgdl, columns.counters)
+    too_low, too_high = placed & (mgdl < MIN_MGDL), placed & (mgdl > MAX_MGDL)
+    collector.reject("in the repeated daylight-saving hour, in no order", int(np.sum(~placed)))
+    collector.reject(f"glucose under {MIN_MGDL} mg/dL: a status code or mmol/L", int(too_low.sum()))
+    collector.reject(f"glucose over {MAX_MGDL:,} mg/dL", int(too_high.sum()))
+    kept = placed & ~too_low & ~too_high
+    readings = merge_readings(Readings.from_columns(time_ms[kept], mgdl[kept]))
+    repeats = int(kept.sum()) - len(readings)
+    collector.skip("repeats the time of another reading", repeats)
+    # Where readings come twice, exports were pasted together, and equal doses are copies too.
+    return Record(readings, _events(columns, time_ms, collector, has_copies=repeats > 0))
+
+
+def _events(
+    columns: PersonColumns, reading_ms: Ints, collector: Collector, has_copies: bool
+) -> Events:
+    stamps, kinds, repeats, next_reading = np.asarray(columns.event_fields).reshape(-1, 4).T
+    time_ms = place_events(*_passes(stamps, collector.clock), next_reading, reading_ms)
+    listed = Events.from_columns(time_ms, kinds, columns.event_values)
+    events = _combined(listed, repeats * (not has_copies), collector)
+    if columns.overrides:
+        override_stamps, overrides = zip(*columns.overrides, strict=True)
+        override_ms = _passes(np.array(override_stamps), collector.clock)[0].tolist()
+        is_rate = events.type == int(EventType.BASAL_RATE)
+        rates = delivered_rates(events[is_rate], list(zip(override_ms, overrides, strict=True)))
+        events = merge_events(events[~is_rate], rates)
+    plausible = (events.value >= 0) & (events.value <= _LIMITS[events.type])
+    collector.reject("an insulin or carb total is out of range", int(np.sum(~plausible)))
+    return events[plausible]
+
+
+def _combined(events: Events, repeats: Ints, collector: Collector) -> Events:
+    """Drops echoes, then adds up the doses and meals that share a time."""
+    is_amount = np.isin(events.type, AMOUNTS)
+    levels = merge_events(events[~is_amount])
+    amounts = events[is_amount]
+    identities = np.column_stack(
+        [amounts.time_ms, amounts.type, np.rint(amounts.value * 1e4), repeats[is_amount]]
+    )
+    amounts = amounts[np.unique(identities, axis=0, return_index=True)[1]]
+    collector.skip("repeats another event", len(events) - len(levels) - len(amounts))
+    if not len(amounts):
+        return levels
+    is_new = (np.diff(amounts.time_ms) != 0) | (np.diff(amounts.type) != 0)
+    starts = np.flatnonzero(np.append(True, is_new))
+    totals = np.add.reduceat(amounts.value, starts)
+    return merge_events(levels, Events(amounts.time_ms[starts], amounts.type[starts], totals))
+
+
+def _passes(stamps: Ints, clock: Clock) -> tuple[Ints, Ints]:
+    time_ms, is_wall = clock.unpack(stamps)
+    return both_passes(time_ms, is_wall, clock.zone()) if is_wall.any() else (time_ms, time_ms)

@@ -1,0 +1,129 @@
+"""Where every layout puts its rows: compact columns for each person, and a tally of the rest."""
+
+from array import array
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+from glucast.core.errors import InvalidRecordError
+from glucast.core.plausibility import checked_event_value
+from glucast.core.records import EventType
+from glucast.core.units import Unit
+from glucast.formats.basal import Override
+from glucast.formats.cells import is_missing, parse_count, parse_glucose, parse_number
+from glucast.formats.clock import Clock
+from glucast.formats.export import ReadOptions
+
+AMOUNTS = (EventType.BOLUS, EventType.LONG_ACTING, EventType.CARBS)
+
+BAD_TIME = "the time is missing or unreadable"
+BAD_GLUCOSE = "the glucose value is not a number"
+NO_GLUCOSE = "no glucose value"
+METER = "meter value or calibration, not a sensor reading"
+OTHER_RECORD = "another kind of record"
+CARB_PORTIONS = "carbs in portions, whose size the file does not give"
+
+
+@dataclass(slots=True)
+class PersonColumns:
+    """One person's rows in file order, with times as stamps and glucose as written."""
+
+    stamps: "array[int]" = field(default_factory=lambda: array("q"))
+    glucose: "array[float]" = field(default_factory=lambda: array("d"))
+    # mg/dL in one of the row's own unit; 0 where the row leaves the unit to the file.
+    scales: "array[float]" = field(default_factory=lambda: array("f"))
+    counters: dict[int, float] = field(default_factory=dict)
+    # Four numbers an event: stamp, type, which repeat it is, and the row of the next reading.
+    event_fields: "array[int]" = field(default_factory=lambda: array("q"))
+    event_values: "array[float]" = field(default_factory=lambda: array("d"))
+    overrides: list[tuple[int, Override]] = field(default_factory=list)
+
+
+class Collector:
+    def __init__(self, options: ReadOptions) -> None:
+        self.options = options
+        self.clock = Clock(options)
+        self.unit: Unit | None = None  # as the header or the layout states it
+        self.people: defaultdict[str, PersonColumns] = defaultdict(PersonColumns)
+        self.skipped: Counter[str] = Counter()
+        self.faults: set[str] = set()
+        self._repeats: Counter[tuple[object, ...]] = Counter()
+
+    def skip(self, reason: str, rows: int = 1) -> None:
+        """Counts sound rows that hold nothing to keep."""
+        if rows:
+            self.skipped[reason] += rows
+
+    def reject(self, reason: str, rows: int = 1) -> None:
+        """Counts faulty rows. A file with nothing else is refused."""
+        if rows:
+            self.skipped[reason] += rows
+            self.faults.add(reason)
+
+    def add_reading(
+        self, stamp: int | None, value: float, unit: Unit | None = None, person: str = ""
+    ) -> None:
+        if stamp is None:
+            self.reject(BAD_TIME)
+            return
+        columns = self.people[person]
+        if unit:
+            columns.scales.extend([0] * (len(columns.stamps) - len(columns.scales)))
+            columns.scales.append(unit.in_mgdl)
+        columns.stamps.append(stamp)
+        columns.glucose.append(value)
+
+    def add_reading_cell(
+        self, stamp: int | None, text: str, unit: Unit | None = None, person: str = ""
+    ) -> None:
+        if parsed := parse_glucose(text):
+            self.add_reading(stamp, parsed[0], parsed[1] or unit, person)
+        else:
+            self.reject(NO_GLUCOSE if is_missing(text) else BAD_GLUCOSE)
+
+    def add_event(
+        self,
+        stamp: int | None,
+        kind: EventType,
+        value: float | None,
+        person: str = "",
+        logbook: str | None = None,
+    ) -> None:
+        """Equal entries in one `logbook` are separate doses. Any other equal pair is an echo."""
+        if stamp is None:
+            self.reject(BAD_TIME)
+        elif value is None:
+            self.reject(f"the {kind.label} value is not a number")
+        elif value or kind not in AMOUNTS:
+            try:
+                value = checked_event_value(kind, value)
+            except InvalidRecordError:
+                self.reject(f"the {kind.label} value is out of range")
+                return
+            repeat = 0
+            if logbook is not None and kind in AMOUNTS:
+                repeat = self._repeats[key := (stamp, kind, value, person, logbook)]
+                self._repeats[key] += 1
+            columns = self.people[person]
+            columns.event_fields.extend((stamp, kind, repeat, len(columns.stamps)))
+            columns.event_values.append(value)
+
+    def add_event_cell(
+        self,
+        stamp: int | None,
+        kind: EventType,
+        text: str,
+        person: str = "",
+        logbook: str | None = None,
+    ) -> bool:
+        """Says whether the cell held anything."""
+        if is_missing(text):
+            return False
+        value = parse_count(text) if kind is EventType.STEPS else parse_number(text)
+        self.add_event(stamp, kind, value, person, logbook)
+        return True
+
+    def add_override(self, stamp: int | None, override: Override, person: str = "") -> None:
+        if stamp is None:
+            self.reject(BAD_TIME)
+        else:
+            self.people[person].overrides.append((stamp, override))

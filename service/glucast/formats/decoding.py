@@ -1,0 +1,84 @@
+"""Bytes to text: the one place that knows about encodings and line ends."""
+
+import codecs
+import io
+from collections.abc import Iterator
+from itertools import chain
+from typing import IO
+
+from glucast.formats.export import FileTooLargeError, FormatError
+
+_HEAD_BYTES = 1 << 16
+_CHUNK_BYTES = 1 << 18
+MAX_LINE_CHARACTERS = 1 << 20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# A byte-order mark, whole or as a program that mistook the encoding saved it again.
+_STRAY_MARKS = ("\ufeff", "\u00ef\u00bb\u00bf")
+_WINDOWS_FALLBACK = "glucast-windows-1252"
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Digits and separators are the same in every code page, so a wrong guess harms no value."""
+    assert isinstance(error, UnicodeDecodeError)
+    raw = error.object[error.start : error.end]
+    return raw.decode("cp1252", "ignore") or raw.decode("latin-1"), error.end
+
+
+codecs.register_error(_WINDOWS_FALLBACK, _as_windows_1252)
+
+
+class Text:
+    """A file's text, read in pieces as often as needed. Every line ends in a line feed."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream = stream
+        start = stream.read(_HEAD_BYTES)
+        self._encoding = _encoding(start)
+        self.head = next(self.chunks(), "")[:_HEAD_BYTES]
+        self.head_is_whole = len(start) < _HEAD_BYTES
+        if "\0" in self.head.strip("\0")[:200]:
+            raise FormatError("this is not a text file; export the data as CSV, JSON or XML")
+
+    def chunks(self) -> Iterator[str]:
+        errors = _WINDOWS_FALLBACK if self._encoding == "utf-8" else "replace"
+        characters = codecs.getincrementaldecoder(self._encoding)(errors)
+        decoder = io.IncrementalNewlineDecoder(characters, translate=True)
+        self._stream.seek(0)
+        is_last = False
+        while not is_last:
+            raw = self._stream.read(_CHUNK_BYTES)
+            is_last = not raw
+            chunk = decoder.decode(raw, final=is_last)
+            for mark in _STRAY_MARKS:
+                chunk = chunk.replace(mark, "")
+            # Old Windows programs end a file with Ctrl-Z, and a crash pads it with zeros.
+            yield chunk.rstrip("\x1a\0")
+
+    def lines(self) -> Iterator[str]:
+        return chain.from_iterable(self._line_batches())
+
+    def _line_batches(self) -> Iterator[list[str]]:
+        unfinished = ""
+        for chunk in self.chunks():
+            *lines, unfinished = (unfinished + chunk).split("\n")
+            if len(unfinished) > MAX_LINE_CHARACTERS:
+                raise FileTooLargeError(f"a line is over {MAX_LINE_CHARACTERS:,} characters long")
+            yield list(filter(None, lines))
+        if unfinished:
+            yield [unfinished]
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of every ASCII character.
+    even, odd = start[0:400:2].count(0), start[1:400:2].count(0)
+    if max(even, odd) > len(start[:400]) / 4 > 2 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"

@@ -1,0 +1,145 @@
+"""Any table of times and glucose, and the tidy CSV, which is one with a `type` column."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from glucast.core.records import EventType
+from glucast.core.units import Unit
+from glucast.formats.cells import header_words, is_missing, named_unit
+from glucast.formats.collector import METER, Collector
+from glucast.formats.export import FormatError
+from glucast.formats.layouts.plain_columns import (
+    EVENT_NAMES,
+    METER_WORDS,
+    PlainColumns,
+    named_columns,
+    unnamed_columns,
+)
+from glucast.formats.table import ABSENT, Row, Table, cell
+from glucast.formats.tidy import patient_from_cell
+from glucast.formats.timestamps import parse_timestamp
+
+_GLUCOSE_TYPE = re.compile(
+    r"(?:(?:sensor|cgm|blood|historic) )?(?:glu[ck]os[ea]|cgm|sgv|egv|cbg|sg|bg|sensor|historic)"
+    r"(?: (?:reading|value|level|mg|mmol).*)?$"
+)
+_UNKNOWN_TYPE = "the type is neither glucose nor a known event"
+
+
+def read(table: Table, collector: Collector) -> str | None:
+    for index, header in table.header_candidates():
+        if columns := named_columns(header, table.head[index + 1 :]):
+            return read_rows(columns, header, table.rows(index + 1), collector)
+    for index, row in table.header_candidates():
+        if columns := unnamed_columns(table.head[index:]):
+            # Under a header that names something else, these numbers are not glucose.
+            if index and all(cell(table.head[index - 1], at) for at in (0, columns.glucose)):
+                return None
+            return read_rows(columns, [""] * len(row), table.rows(index), collector)
+    return None
+
+
+def read_rows(columns: PlainColumns, header: Row, rows: Iterable[Row], collector: Collector) -> str:
+    is_tidy = columns.holds_any_type and columns.kind != ABSENT
+    collector.unit = named_unit(cell(header, columns.glucose))
+    if is_tidy and not collector.unit and not collector.options.unit:
+        collector.unit = Unit.MGDL
+    reader = _RowReader(columns, header, collector)
+    for row in rows:
+        if row != header:
+            reader.read(row)
+    if len(reader.aliases) == 1 and collector.people:
+        collector.people[""] = collector.people.popitem()[1]
+    return "tidy CSV" if is_tidy else "plain CSV"
+
+
+class _RowReader:
+    def __init__(self, columns: PlainColumns, header: Row, collector: Collector) -> None:
+        self._columns, self._collector, self._width = columns, collector, len(header)
+        self._numbers = [at for at in (columns.glucose, *columns.events) if at != ABSENT]
+        named = re.search(r"(?:utc|gmt)(?: ?[-+][\d:]+)?", header[columns.times[-1]].lower())
+        self._header_offset_ms = _offset_ms(named[0]) if named else None
+        self.aliases: dict[tuple[str, ...], str] = {}
+
+    def read(self, row: Row) -> None:
+        columns, collector = self._columns, self._collector
+        if len(row) > self._width and self._has_split_number(row):
+            collector.reject("more cells than the header; is a decimal comma unquoted?")
+            return
+        stamp, person = self._stamp(row), self._person(row)
+        has_events = False
+        for at, event_type in columns.events.items():
+            has_events |= collector.add_event_cell(stamp, event_type, cell(row, at), person)
+        text = cell(row, columns.glucose)
+        kind = _kind(cell(row, columns.kind)[:60]) if columns.kind != ABSENT else None
+        if kind is EventType.SENSOR_START:
+            collector.add_event(stamp, kind, 1.0, person)
+        elif has_events and is_missing(text):
+            return
+        elif kind == METER:
+            collector.skip(METER)
+        elif kind is None or not columns.holds_any_type:
+            unit = _unit(cell(row, columns.unit)[:60]) if columns.unit != ABSENT else None
+            collector.add_reading_cell(stamp, text, unit, person)
+        elif isinstance(kind, str):
+            collector.reject(kind)
+        elif not collector.add_event_cell(stamp, kind, text, person):
+            collector.reject(f"no {kind.label} value")
+
+    def _has_split_number(self, row: Row) -> bool:
+        return any(text.strip() for text in row[self._width :]) and any(
+            cell(row, at).isdigit() and cell(row, at + 1).isdigit() for at in self._numbers
+        )
+
+    def _stamp(self, row: Row) -> int | None:
+        columns, clock = self._columns, self._collector.clock
+        offset_ms = self._header_offset_ms
+        if offset_ms is None and columns.zone != ABSENT:
+            offset_ms = self._row_offset_ms(cell(row, columns.zone))
+        if len(columns.times) == 1:
+            return clock.stamp(cell(row, columns.times[0]), offset_ms)
+        return clock.stamp_parts(
+            cell(row, columns.times[0]), cell(row, columns.times[1]), offset_ms
+        )
+
+    def _row_offset_ms(self, text: str) -> int | None:
+        if "/" not in text or is_missing(text):
+            return _offset_ms(text[:60])
+        clock = self._collector.clock
+        try:
+            zone = ZoneInfo(text)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            return None
+        if clock.stated_zone not in (None, zone):
+            raise FormatError("the rows name several time zones; write the times with offsets")
+        clock.stated_zone = zone
+        return None
+
+    def _person(self, row: Row) -> str:
+        if not self._columns.names:
+            return patient_from_cell(cell(row, self._columns.patient))
+        # Names keep people apart, and go no further.
+        name = tuple(cell(row, at).lower() for at in self._columns.names)
+        return self.aliases.setdefault(name, f"person-{len(self.aliases) + 1}")
+
+
+_unit = lru_cache(maxsize=256)(named_unit)
+
+
+@lru_cache(maxsize=256)
+def _kind(text: str) -> EventType | str | None:
+    """An event type, None for glucose, or the reason to skip the row."""
+    words = header_words(text)
+    if _GLUCOSE_TYPE.match(words):
+        return None
+    if METER_WORDS.search(words):
+        return METER
+    return next((kind for kind, name in EVENT_NAMES.items() if name.match(words)), _UNKNOWN_TYPE)
+
+
+@lru_cache(maxsize=256)
+def _offset_ms(text: str) -> int | None:
+    timestamp = parse_timestamp(f"00:00:00 {text}")
+    return timestamp.offset_ms if timestamp else None

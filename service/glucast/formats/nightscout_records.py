@@ -1,0 +1,183 @@
+"""What one Nightscout entry, treatment or activity means, for uploads and for files alike.
+
+Each function raises InvalidRecordError with the reason. `zone` places a time without an offset.
+"""
+
+import re
+from collections.abc import Mapping
+from datetime import tzinfo
+from typing import Any
+
+import orjson
+
+from glucast.core.errors import InvalidRecordError
+from glucast.core.plausibility import MIN_MGDL, checked_event_value, checked_mgdl
+from glucast.core.records import Event, EventType, Reading
+from glucast.core.units import DAY_MS, MINUTE_MS, SENSOR_HIGH_MGDL, SENSOR_LOW_MGDL
+from glucast.formats.cells import HIGH, LOW, fold, is_missing, json_number, parse_glucose
+from glucast.formats.timestamps import EPOCH, MILLISECOND, Timestamp, parse_epoch, parse_timestamp
+
+Document = Mapping[str, Any]
+
+XDRIP_ERROR_MARKER = 38
+_STATUS_CODES = frozenset({0, 1, 2, 3, 5, 6, 9, 10, 12, XDRIP_ERROR_MARKER})
+_OUT_OF_RANGE = {"belowrange": LOW, "aboverange": HIGH}
+_NOT_SGV = {"mbg", "slope"}
+_SENSOR_STARTS = ("sensor start", "sensor change")
+_SUSPENDS = ("basal suspension", "suspend pump", "pump suspend", "pumpsuspend")
+_LONG_ACTING_INSULIN = re.compile(
+    r"long|basal|lantus|levemir|tresiba|toujeo|basaglar|semglee|glargin|detemir|degludec"
+    r"|nph|insulatard|protaphan|[hn]\w+lin n\b"
+)
+_LONGEST_PRE_BOLUS_MINUTES = 24 * 60
+
+
+class ZoneNeededError(InvalidRecordError):
+    """The record's only time has no offset, and no zone was given."""
+
+
+def entry_time_ms(entry: Document, zone: tzinfo | None = None) -> int:
+    """`date` comes first: clients cut `dateString` to seconds, or garble its offset."""
+    return _time_ms(entry, ("date", "dateString", "sysTime", "mills"), zone)
+
+
+def entry_reading(entry: Document, zone: tzinfo | None = None) -> Reading | None:
+    """None for what is not a sensor value, such as `mbg` and `cal`."""
+    kind = _word(entry, "type")
+    if kind not in ("sgv", "") or (not kind and "sgv" not in entry and entry.keys() & _NOT_SGV):
+        return None
+    sgv = _OUT_OF_RANGE.get(_word(entry, "condition"), entry.get("sgv"))
+    return Reading(entry_time_ms(entry, zone), _sgv_mgdl(sgv))
+
+
+def _sgv_mgdl(sgv: object) -> float:
+    if isinstance(sgv, str) and (parsed := parse_glucose(sgv)):
+        sgv = parsed[0]
+    if sgv in (LOW, HIGH):
+        return SENSOR_LOW_MGDL if sgv == LOW else SENSOR_HIGH_MGDL
+    mgdl = json_number(sgv)
+    if mgdl is None:
+        raise InvalidRecordError("sgv: missing or not a number")
+    if mgdl in _STATUS_CODES:
+        hint = ", or it looks like mmol/L" if 2 <= mgdl < MIN_MGDL else ""
+        raise InvalidRecordError(f"sgv: {mgdl:g} is a sensor status code, not glucose{hint}")
+    return checked_mgdl(mgdl)
+
+
+def treatment_events(
+    treatment: Document, now_ms: int | None = None, zone: tzinfo | None = None
+) -> tuple[int, list[Event]]:
+    """The treatment's time and its events. One that names no time happened at `now_ms`."""
+    fields = ("eventTime", "created_at", "date", "timestamp", "mills")
+    if now_ms is not None and all(treatment.get(field) in (None, "") for field in fields):
+        time_ms = now_ms
+    else:
+        time_ms = _time_ms(treatment, fields, zone)
+    events = [Event(time_ms, *dose) for dose in _doses(treatment).items() if dose[1]]
+    if carbs := _amount(treatment, "carbs"):
+        wait_minutes = json_number(treatment.get("preBolus")) or 0
+        wait_minutes *= abs(wait_minutes) <= _LONGEST_PRE_BOLUS_MINUTES
+        events.append(Event(time_ms + round(wait_minutes * MINUTE_MS), EventType.CARBS, carbs))
+    if (rate := _basal_rate(treatment)) is not None:
+        events.append(Event(time_ms, EventType.BASAL_RATE, rate))
+    if _word(treatment, "eventType") in _SENSOR_STARTS:
+        events.append(Event(time_ms, EventType.SENSOR_START, 1.0))
+    return time_ms, _checked(events)
+
+
+def activity_events(activity: Document, zone: tzinfo | None = None) -> list[Event]:
+    fields = {"bpm": EventType.HEART_RATE, "steps": EventType.STEPS}
+    amounts = {kind: _amount(activity, field) for field, kind in fields.items()}
+    times = ("timeStamp", "created_at", "date", "mills")
+    return _checked(
+        [
+            Event(_time_ms(activity, times, zone), kind, amount)
+            for kind, amount in amounts.items()
+            if amount is not None
+        ]
+    )
+
+
+def _doses(treatment: Document) -> dict[EventType, float]:
+    injections = _injections(treatment.get("insulinInjections"))
+    units = _amount(treatment, "insulin") or sum(amount for _, amount in injections)
+    if re.match(r"long[ -]?acting", _word(treatment, "notes")) or _LONG_ACTING_INSULIN.search(
+        _word(treatment, "insulinType")
+    ):
+        return {EventType.LONG_ACTING: units}
+    long_units = sum(amount for name, amount in injections if _LONG_ACTING_INSULIN.search(name))
+    bolus_units = max(round(units - long_units, 6), 0) if long_units else units
+    return {EventType.BOLUS: bolus_units, EventType.LONG_ACTING: long_units}
+
+
+def _injections(listed: object) -> list[tuple[str, float]]:
+    """xDrip+ sends its list of insulins as a string of JSON."""
+    try:
+        listed = orjson.loads(listed) if isinstance(listed, str) else listed
+    except orjson.JSONDecodeError:
+        return []
+    return [
+        (_word(injection, "insulin"), json_number(injection.get("units")) or 0)
+        for injection in (listed if isinstance(listed, list) else ())
+        if isinstance(injection, dict)
+    ]
+
+
+def _basal_rate(treatment: Document) -> float | None:
+    kind = _word(treatment, "eventType")
+    if kind in _SUSPENDS or (kind == "note" and _word(treatment, "notes") in _SUSPENDS):
+        return 0.0
+    if kind not in ("temp basal", "temp basal start"):
+        return None
+    if _word(treatment, "reason") == "suspend":
+        return 0.0
+    if json_number(treatment.get("duration")) == 0:
+        return None  # cancels a temporary rate; the scheduled one is not in the record
+    rate = _amount(treatment, "absolute")
+    if rate is None and _word(treatment, "temp") != "percent":
+        rate = _amount(treatment, "rate")
+    # `percent` is a change from the scheduled rate, so only -100 names a rate by itself.
+    return 0.0 if rate is None and json_number(treatment.get("percent")) == -100 else rate
+
+
+def _checked(events: list[Event]) -> list[Event]:
+    for event in events:
+        checked_event_value(event.type, event.value)
+    return events
+
+
+def _amount(document: Document, field: str) -> float | None:
+    value = document.get(field)
+    if value is None or value is False or (isinstance(value, str) and is_missing(value)):
+        return None
+    if (number := json_number(value)) is None:
+        raise InvalidRecordError(f"{field}: not a number")
+    return number
+
+
+def _word(document: Document, field: str) -> str:
+    value = document.get(field)
+    return fold(value[:100]) if isinstance(value, str) else ""
+
+
+def _time_ms(document: Document, fields: tuple[str, ...], zone: tzinfo | None) -> int:
+    wall_ms = None
+    for field in fields:
+        match _timestamp(document.get(field)):
+            case Timestamp(int(day), int(clock_ms), int(offset_ms)):
+                return day * DAY_MS + clock_ms - offset_ms
+            case Timestamp(int(day), int(clock_ms), None) if wall_ms is None:
+                wall_ms = day * DAY_MS + clock_ms
+    name = "created_at" if "created_at" in fields else "date"
+    if wall_ms is None:
+        raise InvalidRecordError(f"{name}: missing or not a time")
+    if zone is None:
+        raise ZoneNeededError(f"{name}: has no UTC offset, and no time zone is set")
+    return round((EPOCH + wall_ms * MILLISECOND).replace(tzinfo=zone).timestamp() * 1000)
+
+
+def _timestamp(value: object) -> Timestamp | None:
+    if isinstance(value, str):
+        return parse_timestamp(value)
+    number = json_number(value)
+    return parse_epoch(number) if number is not None and number > 1e6 else None

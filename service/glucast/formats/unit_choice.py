@@ -1,0 +1,52 @@
+"""Settles the unit of the glucose values that do not carry their own."""
+
+import numpy as np
+
+from glucast.core.plausibility import MIN_MGDL
+from glucast.core.records import Floats
+from glucast.core.units import Unit
+from glucast.formats.collector import Collector, PersonColumns
+from glucast.formats.export import FormatError
+
+# No meter or sensor reports more: it is 630 mg/dL.
+_HIGHEST_MMOL = 35
+# A median below this is more likely g/L, as used in France, than hours spent under 54 mg/dL.
+_LOWEST_USUAL_MMOL = 3
+_SAMPLE_ROWS_EACH = 1_000
+
+
+def choose_unit(collector: Collector) -> tuple[Unit, tuple[str, ...]]:
+    """The file's word, then the caller's, then the values; with a note if it had to infer."""
+    stated, given = collector.unit, collector.options.unit
+    values = np.concatenate([np.zeros(0), *map(_sample, collector.people.values())])
+    if not len(values):
+        return stated or given or Unit.MGDL, ()
+    median = float(np.median(values))
+    fits = {Unit.MGDL: median >= MIN_MGDL, Unit.MMOL: median <= _HIGHEST_MMOL}
+    for unit in (stated, given):
+        if unit and fits[unit]:
+            return unit, ()
+    if claimed := given or stated:
+        other = Unit.MMOL if claimed is Unit.MGDL else Unit.MGDL
+        raise FormatError(
+            f"the unit should be {claimed}, but glucose near {median:g} looks like {other}; "
+            f"if it is, use {collector.options.spell('unit', other)}"
+        )
+    if median > _HIGHEST_MMOL:
+        return Unit.MGDL, ()
+    # Whole numbers this small could be status codes.
+    has_decimals = bool(np.any(values % 1))
+    if _LOWEST_USUAL_MMOL <= median < MIN_MGDL and has_decimals and values.max() <= _HIGHEST_MMOL:
+        return Unit.MMOL, (f"the file names no unit; glucose near {median:g} was read as mmol/L",)
+    raise FormatError(
+        f"the file names no unit, and glucose near {median:g} does not settle it; "
+        f"add {collector.options.spell('unit', *Unit)}"
+    )
+
+
+def _sample(columns: PersonColumns) -> Floats:
+    values = np.asarray(columns.glucose)
+    usable = np.isfinite(values) & (values > 0)
+    usable[: len(columns.scales)] &= np.asarray(columns.scales) == 0
+    values = values[usable]
+    return values[:: len(values) // _SAMPLE_ROWS_EACH + 1].copy()
