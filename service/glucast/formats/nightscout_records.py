@@ -4,9 +4,7 @@ Each function raises InvalidRecordError with the reason. `zone` places a time wi
 """
 
 import re
-from collections.abc import Mapping
 from datetime import tzinfo
-from typing import Any
 
 import orjson
 
@@ -15,9 +13,8 @@ from glucast.core.plausibility import MIN_MGDL, checked_event_value, checked_mgd
 from glucast.core.records import Event, EventType, Reading
 from glucast.core.units import DAY_MS, MINUTE_MS, SENSOR_HIGH_MGDL, SENSOR_LOW_MGDL
 from glucast.formats.cells import HIGH, LOW, fold, is_missing, json_number, parse_glucose
+from glucast.formats.json_values import Document
 from glucast.formats.timestamps import EPOCH, MILLISECOND, Timestamp, parse_epoch, parse_timestamp
-
-Document = Mapping[str, Any]
 
 XDRIP_ERROR_MARKER = 38
 _STATUS_CODES = frozenset({0, 1, 2, 3, 5, 6, 9, 10, 12, XDRIP_ERROR_MARKER})

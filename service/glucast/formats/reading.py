@@ -1,16 +1,35 @@
 """Recognises a file's layout from its content, and reads it."""
 
-from typing import BinaryIO
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import Any, BinaryIO
 
 from glucast.formats.assembly import assemble
-from glucast.formats.collector import Collector
+from glucast.formats.collector import OTHER_RECORD, Collector
 from glucast.formats.decoding import Text
 from glucast.formats.export import Export, FormatError, ReadOptions
-from glucast.formats.layouts import plain
+from glucast.formats.json_records import is_json, json_records
+from glucast.formats.layouts import (
+    carelink,
+    clarity,
+    dexcom_api,
+    fhir,
+    granada,
+    libreview,
+    nightscout,
+    ohio,
+    plain,
+    sidiary,
+    tidepool,
+)
 from glucast.formats.table import tables
 from glucast.formats.unpacking import unpacked
 
-_TABLE_READERS = (plain.read,)
+# Plain comes last: it would find a time and a glucose column in most of the others.
+_TABLE_LAYOUTS = (clarity, libreview, carelink, sidiary, granada, nightscout, plain)
+_JSON_LAYOUTS = (fhir, dexcom_api, tidepool, nightscout)
+_HEAD_RECORDS = 300
 
 
 def read_export(stream: BinaryIO, options: ReadOptions) -> Export:
@@ -22,14 +41,31 @@ def read_export(stream: BinaryIO, options: ReadOptions) -> Export:
 
 
 def _read_text(text: Text, collector: Collector) -> str:
-    start = text.head.lstrip()
-    if not start:
+    if not text.head.strip():
         raise FormatError("the file is empty")
+    if is_json(text):
+        return _read_json(json_records(text), collector)
+    if re.match(r"\s*<[?!\w]", text.head):
+        return ohio.read_xml(text, collector)
     for table in tables(text):
-        for read in _TABLE_READERS:
-            if layout := read(table, collector):
-                return layout
+        for layout in _TABLE_LAYOUTS:
+            if name := layout.read(table, collector):
+                return str(name)
     raise FormatError(
         "the layout is not recognised: found no vendor's header, and no columns of times and "
         "glucose, such as `time,glucose` above `2024-03-15 12:40,132`"
     )
+
+
+def _read_json(records: Iterator[Any], collector: Collector) -> str:
+    head = list(islice(records, _HEAD_RECORDS))
+    objects = [record for record in head if isinstance(record, dict)]
+    layout = next((known for known in _JSON_LAYOUTS if any(map(known.claims, objects))), None)
+    if layout is None:
+        return plain.read_objects(objects, chain(head, records), collector)
+    for record in chain(head, records):
+        if isinstance(record, dict):
+            layout.read_record(record, collector)
+        else:
+            collector.skip(OTHER_RECORD)
+    return str(layout.NAME)

@@ -18,7 +18,7 @@ ABSENT = 1 << 30
 _DELIMITERS = "\t;,|"
 _HEAD_ROWS = 300
 _MOST_TITLE_ROWS = 40
-_MOST_COLUMNS = 500
+MOST_COLUMNS = 500
 _MOST_LINES_IN_A_CELL = 30
 _DATE = re.compile(r"\d[-/.]\d\d?[-/.]\d|\d{10}")
 
@@ -35,7 +35,7 @@ class Table:
 
     def header_candidates(self) -> Iterator[tuple[int, Row]]:
         for index, row in enumerate(self.head[:_MOST_TITLE_ROWS]):
-            if 1 < len(row) <= _MOST_COLUMNS:
+            if 1 < len(row) <= MOST_COLUMNS:
                 yield index, row
 
     def rows(self, start: int) -> Iterator[Row]:

@@ -10,6 +10,7 @@ from glucast.core.units import Unit
 from glucast.formats.cells import header_words, is_missing, named_unit
 from glucast.formats.collector import METER, Collector
 from glucast.formats.export import FormatError
+from glucast.formats.json_values import Document, text_at
 from glucast.formats.layouts.plain_columns import (
     EVENT_NAMES,
     METER_WORDS,
@@ -17,7 +18,7 @@ from glucast.formats.layouts.plain_columns import (
     named_columns,
     unnamed_columns,
 )
-from glucast.formats.table import ABSENT, Row, Table, cell
+from glucast.formats.table import ABSENT, MOST_COLUMNS, Row, Table, cell
 from glucast.formats.tidy import patient_from_cell
 from glucast.formats.timestamps import parse_timestamp
 
@@ -31,17 +32,36 @@ _UNKNOWN_TYPE = "the type is neither glucose nor a known event"
 def read(table: Table, collector: Collector) -> str | None:
     for index, header in table.header_candidates():
         if columns := named_columns(header, table.head[index + 1 :]):
-            return read_rows(columns, header, table.rows(index + 1), collector)
+            return _read_rows(columns, header, table.rows(index + 1), collector)
     for index, row in table.header_candidates():
         if columns := unnamed_columns(table.head[index:]):
             # Under a header that names something else, these numbers are not glucose.
             if index and all(cell(table.head[index - 1], at) for at in (0, columns.glucose)):
                 return None
-            return read_rows(columns, [""] * len(row), table.rows(index), collector)
+            return _read_rows(columns, [""] * len(row), table.rows(index), collector)
     return None
 
 
-def read_rows(columns: PlainColumns, header: Row, rows: Iterable[Row], collector: Collector) -> str:
+def read_objects(head: list[Document], records: Iterable[object], collector: Collector) -> str:
+    """Reads flat JSON objects as a table, with their keys for a header."""
+    header = list(dict.fromkeys(key for record in head for key in record))[:MOST_COLUMNS]
+
+    def as_row(record: object) -> Row:
+        return [text_at(record, key) for key in header]
+
+    columns = named_columns(header, list(map(as_row, head)))
+    if columns is None:
+        raise FormatError(
+            "found no readings in the JSON: it is not from Nightscout, Tidepool, the Dexcom API or "
+            "FHIR, and its records have no time and glucose"
+        )
+    _read_rows(columns, header, map(as_row, records), collector)
+    return "plain JSON"
+
+
+def _read_rows(
+    columns: PlainColumns, header: Row, rows: Iterable[Row], collector: Collector
+) -> str:
     is_tidy = columns.holds_any_type and columns.kind != ABSENT
     collector.unit = named_unit(cell(header, columns.glucose))
     if is_tidy and not collector.unit and not collector.options.unit:

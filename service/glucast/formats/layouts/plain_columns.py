@@ -19,7 +19,7 @@ _OTHER_TIME = re.compile(
 )
 _SENSOR = re.compile(r"\b(?:cgm|sgv|egv|sg|cbg|sensor|historic|interstitial)\b")
 _GLUCOSE = re.compile(
-    r"gl[uiy][ck]|sugar|zucker|suiker|socker|sukker|sokeri|глюкоз|сахар|血糖"
+    r"gl[uiy][ck]|sugar|zucker|suiker|socker|sukker|sokeri|глюкоз|血糖"
     r"|\b(?:cgm|sgv|egv|sg|cbg|bg|bgl|bgv|bz|gl|glu|bs)\b"
 )
 METER_WORDS = re.compile(r"finger|\bmeter|[ck]alib|strip|\b(?:scan|smbg|mbg|cal|manual)\b")

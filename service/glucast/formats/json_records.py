@@ -1,0 +1,83 @@
+"""Text to JSON records: an array, an object around arrays, or one object a line."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import orjson
+
+from glucast.formats.decoding import Text
+from glucast.formats.export import FileTooLargeError, FormatError
+
+_MAX_DEPTH = 32
+# One document is parsed whole, and takes several times its size. Lines of JSON have no such limit.
+_MAX_DOCUMENT_BYTES = 512 << 20
+_FEWEST_BYTES_A_CONTAINER = 12
+_ENVELOPE_KEYS = ("records", "egvs", "entries", "treatments", "readings", "result", "data")
+# What the Dexcom API says once for all its records.
+_INHERITED_KEYS = ("unit", "recordType")
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+
+
+def is_json(text: Text) -> bool:
+    return re.match(r'\s*(?:\[\s*[\[{\]]|\{\s*["}])', text.head) is not None
+
+
+def json_records(text: Text) -> Iterator[Any]:
+    if re.match(r"\s*\{.*\}[ \t]*\n\s*\{", text.head):
+        for line in filter(str.strip, text.lines()):
+            yield from _unwrapped(_parse(line.encode(), "a line of the JSON"))
+        return
+    document = bytearray()
+    for chunk in text.chunks():
+        document += chunk.encode()
+        if len(document) > _MAX_DOCUMENT_BYTES:
+            raise FileTooLargeError(
+                f"the JSON is over {_MAX_DOCUMENT_BYTES >> 20} MB; write one record a line"
+            )
+    yield from _unwrapped(_parse(document, "the JSON"))
+
+
+def _parse(document: bytes | bytearray, what: str) -> Any:
+    if document.count(b"[") + document.count(b"{") > _MAX_DEPTH:
+        _check_structure(document)
+    try:
+        return orjson.loads(document)
+    except orjson.JSONDecodeError:
+        pass
+    try:
+        # Python writes NaN for a missing value, which is not JSON but loses nothing.
+        return json.loads(document, parse_constant=lambda _: None, parse_int=float)
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno:,}, column {error.colno:,}"
+        raise FormatError(f"{what} is damaged or cut short at {place}: {error.msg}") from None
+
+
+def _check_structure(document: bytes | bytearray) -> None:
+    unescaped = document.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
+    is_quote = marks == ord('"')
+    brackets = marks[~(is_quote | np.logical_xor.accumulate(is_quote))]
+    opens = (brackets == ord("[")) | (brackets == ord("{"))
+    if np.cumsum(opens.astype(np.int8) * 2 - 1, dtype=np.int32).max(initial=0) > _MAX_DEPTH:
+        raise FormatError(f"the JSON is nested over {_MAX_DEPTH} deep")
+    if opens.sum() > max(len(document) // _FEWEST_BYTES_A_CONTAINER, 1_000):
+        raise FormatError("the JSON is mostly brackets, not records")
+
+
+def _unwrapped(document: Any) -> Iterator[Any]:
+    if isinstance(document, list):
+        for item in document:
+            yield from _unwrapped(item)
+        return
+    is_envelope = isinstance(document, dict) and "resourceType" not in document
+    keys = [key for key in _ENVELOPE_KEYS if is_envelope and isinstance(document.get(key), list)]
+    if not keys:
+        yield document
+    for key in keys:
+        inherited = {name: document[name] for name in _INHERITED_KEYS if name in document}
+        inherited |= {"recordType": "egv"} if key == "egvs" else {}
+        for record in document[key]:
+            yield inherited | record if isinstance(record, dict) else record

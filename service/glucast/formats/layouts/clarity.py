@@ -1,0 +1,121 @@
+"""Dexcom Clarity CSV, in any language."""
+
+import re
+from collections import defaultdict
+from functools import lru_cache
+
+from glucast.core.records import EventType
+from glucast.formats.cells import HIGH, LOW, fold, named_unit, parse_glucose, parse_number
+from glucast.formats.collector import BAD_TIME, METER, OTHER_RECORD, Collector
+from glucast.formats.table import Row, Table, cell, locate_columns
+
+_PLACES = {
+    "time": (1, r"timestamp yyyy|zeitstempel jjjj|marca temporal aaaa"),
+    "type": (2, r"event type|ereignisart|tipo de evento"),
+    "subtype": (3, r"event subtype|ereignis unterart|subtipo"),
+    "glucose": (7, r"glucose value|glukosewert|nivel de glucosa"),
+    "insulin": (8, r"insulin value|insulinwert|.*insulina"),
+    "carbs": (9, r"carb value|kohlenh|.*(?:carbohidrato|hidratos)"),
+    "counter": (12, r"transmitter ?(?:time|zeit)|(?:hora|tiempo) del? transmisor"),
+}
+_TIME_PATTERN = re.compile(r"\(\w{4}-\w\w-\w\w.?\w\w:\w\w:\w\w\)")
+_SENSOR_TYPE = re.compile(r"egv$|niveles estimados")
+_METER_TYPE = re.compile(r"[ck]alib|etalonn|ijk|tarat|калибр|fasting|nuchter|ayun|jeun|digiuno")
+_ALERT_TYPE = re.compile(r"al[ae]r|warn|waarsch|varning|avvis")
+_FAST_ACTING = re.compile(
+    r"^$|fast|rapid|schnell|kurz|snel|kort|snabb|hurtig|rask|szybk|krotk|rychl|nopea|pika|lyhyt"
+    r"|gyors|h.zl|быстр|коротк|速効|速效"
+)
+_LONG_ACTING = re.compile(r"l[ao]ng|lent|lung|basal|depot|d.ug|dlou|pitk|hossz|uzun|длит|持効|长效")
+
+_word = lru_cache(maxsize=256)(fold)
+
+
+def read(table: Table, collector: Collector) -> str | None:
+    for index, header in table.header_candidates():
+        if columns := locate_columns(header, _PLACES, ("time", "type", "glucose"), _shift(header)):
+            collector.unit = named_unit(cell(header, columns["glucose"]))
+            reader = _RowReader(columns, collector)
+            for row in table.rows(index + 1):
+                if row != header:
+                    reader.read(row)
+            reader.finish()
+            return "Dexcom Clarity"
+    return None
+
+
+def _shift(header: Row) -> int | None:
+    """The header spells out its time format, or has a rate of change four after the glucose."""
+    for at, name in enumerate(header):
+        if named_unit(cell(header, at + 6)) and (
+            _TIME_PATTERN.search(name)
+            or (at == 1 and named_unit(rate := cell(header, at + 10)) and "/min" in rate.lower())
+        ):
+            return at - 1
+    return None
+
+
+class _RowReader:
+    def __init__(self, columns: dict[str, int], collector: Collector) -> None:
+        self._columns, self._collector = columns, collector
+        self._sensor_types: set[str] = set()
+        self._undecided: defaultdict[str, list[tuple[int | None, str]]] = defaultdict(list)
+        self._range_words: dict[str, float] = {}
+
+    def read(self, row: Row) -> None:
+        collector = self._collector
+        time, kind, subtype, glucose, insulin, carbs, counter = (
+            cell(row, self._columns[key]) for key in _PLACES
+        )
+        kind, subtype = _word(kind[:100]), _word(subtype[:100])
+        if _SENSOR_TYPE.match(kind) or (glucose and counter and not _METER_TYPE.search(kind)):
+            self._sensor_types.add(kind)
+        if not time and kind not in self._sensor_types:
+            self._learn_range_word(subtype, glucose)
+            return  # the patient, the devices and the alert settings
+        stamp = collector.clock.stamp(time)
+        if kind in self._sensor_types:
+            self._add_reading(stamp, glucose or subtype, parse_number(counter))
+        elif insulin:
+            self._add_insulin(stamp, subtype, insulin)
+        elif collector.add_event_cell(stamp, EventType.CARBS, carbs, logbook=""):
+            return
+        elif glucose and _METER_TYPE.search(kind):
+            collector.skip(METER)
+        elif glucose and not _ALERT_TYPE.search(kind):
+            self._undecided[kind].append((stamp, glucose))
+        else:
+            collector.skip(OTHER_RECORD if stamp is not None else BAD_TIME)
+
+    def finish(self) -> None:
+        """With no word or transmitter time to go by, the sensor wrote the most common type."""
+        by_count = sorted(self._undecided.values(), key=len)
+        if by_count and not self._sensor_types:
+            for stamp, glucose in by_count.pop():
+                self._add_reading(stamp, glucose, None)
+        self._collector.skip(METER, sum(map(len, by_count)))
+
+    def _learn_range_word(self, subtype: str, threshold: str) -> None:
+        """The Low and High alerts, with their thresholds, translate those two words."""
+        if subtype and self._collector.unit and (number := parse_number(threshold)):
+            is_low = number * self._collector.unit.in_mgdl <= 110
+            self._range_words[subtype] = LOW if is_low else HIGH
+
+    def _add_reading(self, stamp: int | None, text: str, counter: float | None) -> None:
+        collector = self._collector
+        columns = collector.people[""]
+        row = len(columns.stamps)
+        if parse_glucose(text) is None and (beyond := self._range_words.get(fold(text))):
+            collector.add_reading(stamp, beyond)
+        else:
+            collector.add_reading_cell(stamp, text)
+        if counter is not None and len(columns.stamps) > row:
+            columns.counters[row] = counter
+
+    def _add_insulin(self, stamp: int | None, subtype: str, units: str) -> None:
+        if _FAST_ACTING.search(subtype):
+            self._collector.add_event_cell(stamp, EventType.BOLUS, units, logbook="")
+        elif _LONG_ACTING.search(subtype):
+            self._collector.add_event_cell(stamp, EventType.LONG_ACTING, units, logbook="")
+        else:
+            self._collector.reject("insulin not known to be fast-acting or long-acting")

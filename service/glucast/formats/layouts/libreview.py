@@ -1,0 +1,94 @@
+"""LibreView CSV in any language, and the file of the older desktop program."""
+
+import re
+
+from glucast.core.records import EventType
+from glucast.formats.cells import fold, named_unit, parse_number
+from glucast.formats.collector import CARB_PORTIONS, METER, OTHER_RECORD, Collector
+from glucast.formats.export import DateOrder
+from glucast.formats.table import ABSENT, Row, Table, cell, locate_columns
+from glucast.formats.timestamps import OpenDate, parse_timestamp
+
+_PLACES = {
+    "serial": (1, r"serial number|seriennummer|numero de seri"),
+    "time": (2, r"(?:device |meter )?time(?:stamp)?$|geratezeitstempel|sello de tiempo"),
+    "type": (3, r"record type|aufzeichnungstyp|tipo de registro"),
+    "glucose": (4, r"historic glucose|glukosewert verlauf|historial de glucosa"),
+    "rapid": (7, r"(?:rapid acting|schnellwirkendes) insulin|insulina de accion rapida unid"),
+    "carbs": (9, r"carbohydrates grams|kohlenhydrate gramm|carbohidratos gramos"),
+    "portions": (10, r"carbohydrates (?:serv|port)|kohlenhydrate port|carbohidratos porc"),
+    "long": (12, r"long acting insulin|depotinsulin|insulina de accion prolongada unid"),
+}
+# The desktop program has one column before the time, and one column for carbs.
+_DESKTOP_PLACES = _PLACES | {
+    "serial": (ABSENT, _PLACES["serial"][1]),
+    "portions": (ABSENT, _PLACES["portions"][1]),
+    "long": (11, _PLACES["long"][1]),
+}
+_PORTIONS = re.compile(r"por[tcz]|serving|racion|exchange|\b[bk]e\b")
+_HISTORIC, _SCAN, _STRIP = 0, 1, 2
+
+
+def read(table: Table, collector: Collector) -> str | None:
+    for index, header in table.header_candidates():
+        shift = _shift(header, table.head[index + 1 :])
+        is_desktop = shift == -1 and not re.search("seri", fold(header[0]))
+        places = _DESKTOP_PLACES if is_desktop else _PLACES
+        if columns := locate_columns(header, places, ("time", "type", "glucose"), shift):
+            if _PORTIONS.search(fold(cell(header, columns["carbs"]))):
+                columns |= {"carbs": ABSENT, "portions": columns["carbs"]}
+            collector.unit = named_unit(cell(header, columns["glucose"]))
+            collector.clock.usual_order = _title_order(table.head[:index])
+            for row in table.rows(index + 1):
+                if row != header:
+                    _read_row(row, columns, collector)
+            return "LibreView"
+    return None
+
+
+def _shift(header: Row, rows: list[Row]) -> int | None:
+    """A time and a one-digit type, then the historic and the scan column, each with its unit."""
+    at = next((at for at, name in enumerate(header) if named_unit(name)), 0)
+    if at < 3 or not named_unit(cell(header, at + 1)) or len(header) < at + 8:
+        return None
+    has_shape = any(
+        parse_number(cell(row, at - 1)) in range(10) and parse_timestamp(cell(row, at - 2))
+        for row in rows[:20]
+    )
+    return at - 4 if has_shape else None
+
+
+def _title_order(titles: list[Row]) -> DateOrder | None:
+    """The title's "Generated on" follows the same account setting as the rows."""
+    for text in (text for title in titles for text in title if "utc" in text.lower()):
+        timestamp = parse_timestamp(text)
+        if timestamp and isinstance(date := timestamp.day, OpenDate):
+            orders = [order for order in DateOrder if date.day(order) is not None]
+            return orders[0] if len(orders) == 1 else None
+    return None
+
+
+def _read_row(row: Row, columns: dict[str, int], collector: Collector) -> None:
+    kind = parse_number(cell(row, columns["type"]))
+    if kind is None:
+        collector.reject("the record type is not a number")
+    elif kind == _SCAN:
+        collector.skip("scan, not an automatic reading")
+    elif kind == _STRIP:
+        collector.skip(METER)
+    elif kind == _HISTORIC:
+        stamp = collector.clock.stamp(cell(row, columns["time"]))
+        collector.add_reading_cell(stamp, cell(row, columns["glucose"]))
+    else:
+        _read_logbook_row(row, columns, collector)
+
+
+def _read_logbook_row(row: Row, columns: dict[str, int], collector: Collector) -> None:
+    kinds = {"rapid": EventType.BOLUS, "carbs": EventType.CARBS, "long": EventType.LONG_ACTING}
+    amounts = {kind: text for key, kind in kinds.items() if (text := cell(row, columns[key]))}
+    for kind, text in amounts.items():
+        stamp = collector.clock.stamp(cell(row, columns["time"]))
+        collector.add_event_cell(stamp, kind, text, logbook=cell(row, columns["serial"]))
+    if not amounts:
+        has_portions = cell(row, columns["portions"])
+        collector.skip(CARB_PORTIONS if has_portions else OTHER_RECORD)
