@@ -1,7 +1,7 @@
 """How well notifications warned of the lows in a record, counted by event."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -119,18 +119,21 @@ def score_alarms(
     intervals_ms = np.diff(readings.time_ms)
     worn_ms = intervals_ms * (intervals_ms <= _WORN_MS)
 
-    def tally(events: Flags, false: Flags, worn: Flags, **parts: AlarmScore) -> AlarmScore:
+    def tally(events: Flags, false: Flags, worn: Flags) -> AlarmScore:
         leads = tuple(leads_minutes[events & (leads_minutes > 0)].tolist())
         days = float(worn_ms[worn].sum() / DAY_MS)
-        return AlarmScore(int(events.sum()), leads, int(false.sum()), days, **parts)
+        return AlarmScore(int(events.sum()), leads, int(false.sum()), days)
 
     moments_ms = (onsets_ms, false_ms, readings.time_ms[:-1])
-    parts = {}
-    if utc_offset_minutes is not None and not np.isnan(utc_offset_minutes).all():
-        clocks_ms = [_local_clock_ms(readings, utc_offset_minutes, each) for each in moments_ms]
-        parts["day"] = tally(*(clock_ms >= _NIGHT_END_MS for clock_ms in clocks_ms))
-        parts["night"] = tally(*(clock_ms < _NIGHT_END_MS for clock_ms in clocks_ms))
-    return tally(*(np.ones(len(each), bool) for each in moments_ms), **parts)
+    whole = tally(*(np.ones(len(each), bool) for each in moments_ms))
+    if utc_offset_minutes is None or np.isnan(utc_offset_minutes).all():
+        return whole
+    clocks_ms = [_local_clock_ms(readings, utc_offset_minutes, each) for each in moments_ms]
+    return replace(
+        whole,
+        day=tally(*(clock_ms >= _NIGHT_END_MS for clock_ms in clocks_ms)),
+        night=tally(*(clock_ms < _NIGHT_END_MS for clock_ms in clocks_ms)),
+    )
 
 
 def score_risks(

@@ -1,0 +1,1 @@
+"""What a data set holds: its intervals, gaps, glucose and autocorrelation."""

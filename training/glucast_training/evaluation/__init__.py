@@ -1,0 +1,1 @@
+"""Scores bundles beside baselines, by the protocol of docs/evaluation.md."""

@@ -1,0 +1,118 @@
+"""One evaluation from start to end: people and bundles in, figures out."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from glucast.core.alarm_scoring import AlarmScore
+from glucast.core.errors import GlucastError
+from glucast.core.forecast import Forecasts
+from glucast.core.records import Floats
+from glucast.inference.bundle import Bundle, read_manifest
+from glucast.inference.catalog import DEFAULT_MODEL, shipped_models
+from glucast_training.evaluation import accuracy, alarms, fitted, risk
+from glucast_training.evaluation.forecasters import RULES, Forecaster, forecast_record, from_bundle
+from glucast_training.person import Person, Split
+
+REPORT_FORMAT = 1
+
+
+class NothingToScoreError(GlucastError):
+    """The split has no people, or their readings have no targets."""
+
+
+@dataclass(frozen=True)
+class Protocol:
+    split: Split
+    low_threshold_mgdl: float
+    baseline_windows: int  # to fit ridge and boosting on; 0 leaves them out
+    risk_table: Floats | None
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    figures: dict[str, Any]  # ready for JSON
+    people: list[Person]
+    forecasts: dict[str, list[Forecasts]]  # for each bundle, one for each person
+
+
+def evaluate_bundles(
+    everyone: Sequence[Person],
+    bundles: dict[str, Bundle],
+    protocol: Protocol,
+    progress: Callable[[str], None],
+) -> Evaluation:
+    splits = {s: [p for p in everyone if p.split is s and len(p.readings)] for s in Split}
+    people, threshold_mgdl = splits[protocol.split], protocol.low_threshold_mgdl
+    if not people:
+        held = ", ".join(split for split in Split if splits[split]) or "nobody"
+        raise NothingToScoreError(f"split: the data has no {protocol.split} people; it has {held}")
+    notes = []
+    if protocol.split is not Split.TEST:
+        notes.append(f"Models learn from or are tuned on {protocol.split} people: these flatter.")
+    if protocol.baseline_windows and not splits[Split.TRAIN]:
+        notes.append("Ridge and gradient boosting are left out: the data has no train people.")
+
+    models = {name: from_bundle(bundle, threshold_mgdl) for name, bundle in bundles.items()}
+    forecasters = models | RULES | _fitted_baselines(splits, bundles, protocol, progress)
+    cells = []
+    kept: dict[str, list[Forecasts]] = {name: [] for name in bundles}
+    rule_scores: dict[str, list[AlarmScore]] = defaultdict(list)
+    progress(f"scoring {len(people)} {protocol.split} people")
+    for person in people:
+        forecasts, recent = forecast_record(person, forecasters)
+        cells.append(accuracy.score_person(person, forecasts, recent, protocol.risk_table))
+        for name, score in alarms.score_rules(person, recent, threshold_mgdl).items():
+            rule_scores[name].append(score)
+        for name in bundles:
+            kept[name].append(forecasts[name])
+    if not any(cells):
+        raise NothingToScoreError("no reading has a later one within the hour to be scored against")
+    averaged = accuracy.average_people(cells)
+
+    progress("scoring risks and alarms")
+    choosing = Split.TRAIN if protocol.split is Split.VALIDATION else Split.VALIDATION
+    risks = {
+        name: risk.score_bundle(people, kept[name], bundle, splits[choosing], threshold_mgdl)
+        for name, bundle in bundles.items()
+    }
+    rules = {name: alarms.pooled_figures(people, scores) for name, scores in rule_scores.items()}
+    notes += [
+        f"{name} gave nothing that could be scored on these people at this threshold."
+        for name in bundles
+        if name not in averaged and not risks[name]
+    ]
+    figures = {
+        "format_version": REPORT_FORMAT,
+        "split": protocol.split,
+        "people": len(people),
+        "readings": sum(len(person.readings) for person in people),
+        "low_threshold_mgdl": threshold_mgdl,
+        "baseline_windows": protocol.baseline_windows,
+        "models": {name: bundle.manifest.version for name, bundle in bundles.items()},
+        "notes": notes,
+        "accuracy": {name: averaged[name] for name in forecasters if name in averaged},
+        "risk": {name: each for name, each in risks.items() if each},
+        "alarms": alarms.score_bundles(people, kept, bundles, threshold_mgdl) | {"rules": rules},
+    }
+    return Evaluation(figures, people, kept)
+
+
+def _fitted_baselines(
+    splits: dict[Split, list[Person]],
+    bundles: dict[str, Bundle],
+    protocol: Protocol,
+    progress: Callable[[str], None],
+) -> dict[str, Forecaster]:
+    train, limit = splits[Split.TRAIN], protocol.baseline_windows
+    if not train or not limit:
+        return {}
+    progress(f"fitting ridge and gradient boosting on {len(train)} train people")
+    default = bundles.get(DEFAULT_MODEL)
+    manifest = default.manifest if default else read_manifest(shipped_models() / DEFAULT_MODEL)
+    validation = splits[Split.VALIDATION]
+    return {
+        fitted.RIDGE: fitted.fit_ridge(train, limit),
+        fitted.BOOSTING: fitted.fit_boosting(train, validation, manifest.inputs, limit),
+    }
