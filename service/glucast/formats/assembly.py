@@ -19,7 +19,7 @@ _LIMITS = np.array([MAX_EVENT_VALUE[kind] for kind in EventType])
 
 def assemble(layout: str, collector: Collector) -> Export:
     collector.clock.settle()
-    unit, notes = choose_unit(collector)
+    unit = choose_unit(collector)
     people = {}
     for person in list(collector.people):
         # Each person's columns are let go as their record is made, which halves the peak.
@@ -33,7 +33,9 @@ def assemble(layout: str, collector: Collector) -> Export:
             + (f" (rows skipped because {causes})" if causes else "")
         )
     people = people or {"": Record(Readings.of(), Events.of())}
-    return Export(layout, people, dict(collector.skipped), collector.clock.used_zone, notes)
+    return Export(
+        layout, people, dict(collector.skipped), collector.clock.used_zone, tuple(collector.notes)
+    )
 
 
 def _record(columns: PersonColumns, unit: Unit, collector: Collector) -> Record:

@@ -11,7 +11,7 @@ from glucast.core.units import Unit
 LOW = -math.inf
 HIGH = math.inf
 
-PADDING = " \t\u00a0\u202f\u2009\u3000\u200b\u200e\u200f\ufeff'\""
+_PADDING = " \t\u00a0\u202f\u2009\u3000\u200b\u200e\u200f\ufeff'\""
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?) ?(?:u|iu|ie|g|u/h|bpm)?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. '])\d{3}(?:\1\d{3})*")
 _MISSING = re.compile(r"[-\u2013\u2014.?]*|#?n/?a|nan|null|none|nil|\\n|undefined")
@@ -26,6 +26,7 @@ _HIGH = re.compile(
     r"|[wv]ysok\w{1,2}|korkea|magas|yuksek|высок\w+|高)"
 )
 _LONGEST_VALUE = 40
+_LONGEST_HEADER = 100
 
 
 def fold(text: str) -> str:
@@ -33,11 +34,16 @@ def fold(text: str) -> str:
     if not text.isascii():
         letters = unicodedata.normalize("NFKD", text)
         text = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return " ".join(text.strip(PADDING).lower().replace("\u2212", "-").split())
+    return " ".join(text.strip(_PADDING).lower().replace("\u2212", "-").split())
 
 
 def header_words(text: str) -> str:
     """`GlucoseValue_mg/dL` becomes `glucose value mg dl`."""
+    return _header_words(text[:_LONGEST_HEADER])
+
+
+@lru_cache(maxsize=4096)
+def _header_words(text: str) -> str:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
     return " ".join(re.findall(r"[^\W_]+", fold(spaced)))
 

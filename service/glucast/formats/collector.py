@@ -1,7 +1,7 @@
 """Where every layout puts its rows: compact columns for each person, and a tally of the rest."""
 
 from array import array
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass, field
 
 from glucast.core.errors import InvalidRecordError
@@ -11,15 +11,18 @@ from glucast.core.units import Unit
 from glucast.formats.basal import Override
 from glucast.formats.cells import is_missing, parse_count, parse_glucose, parse_number
 from glucast.formats.clock import Clock
-from glucast.formats.export import ReadOptions
+from glucast.formats.export import FileTooLargeError, ReadOptions
 
 AMOUNTS = (EventType.BOLUS, EventType.LONG_ACTING, EventType.CARBS)
+_MAX_PEOPLE = 20_000
 
 BAD_TIME = "the time is missing or unreadable"
 BAD_GLUCOSE = "the glucose value is not a number"
 NO_GLUCOSE = "no glucose value"
 METER = "meter value or calibration, not a sensor reading"
 OTHER_RECORD = "another kind of record"
+SPLIT_NUMBER = "a number spans two cells; is a decimal comma unquoted?"
+OTHER_UNIT = "the unit is neither mg/dL nor mmol/L"
 CARB_PORTIONS = "carbs in portions, whose size the file does not give"
 
 
@@ -38,13 +41,21 @@ class PersonColumns:
     overrides: list[tuple[int, Override]] = field(default_factory=list)
 
 
+class _People(dict[str, PersonColumns]):
+    def __missing__(self, person: str) -> PersonColumns:
+        if len(self) >= _MAX_PEOPLE:
+            raise FileTooLargeError(f"the file has over {_MAX_PEOPLE:,} patient ids")
+        return self.setdefault(person, PersonColumns())
+
+
 class Collector:
     def __init__(self, options: ReadOptions) -> None:
         self.options = options
         self.clock = Clock(options)
         self.unit: Unit | None = None  # as the header or the layout states it
-        self.people: defaultdict[str, PersonColumns] = defaultdict(PersonColumns)
+        self.people: dict[str, PersonColumns] = _People()
         self.skipped: Counter[str] = Counter()
+        self.notes: list[str] = []
         self.faults: set[str] = set()
         self._repeats: Counter[tuple[object, ...]] = Counter()
 

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 from collections.abc import Iterator
 from itertools import chain
 from typing import IO
@@ -10,7 +11,7 @@ from glucast.formats.export import FileTooLargeError, FormatError
 
 _HEAD_BYTES = 1 << 16
 _CHUNK_BYTES = 1 << 18
-MAX_LINE_CHARACTERS = 1 << 20
+_MAX_LINE_CHARACTERS = 1 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -19,6 +20,7 @@ _MARKS = (
 )
 # A byte-order mark, whole or as a program that mistook the encoding saved it again.
 _STRAY_MARKS = ("\ufeff", "\u00ef\u00bb\u00bf")
+_CONTROL_CHARACTER = re.compile("[\x01-\x08\x0e-\x19]")
 _WINDOWS_FALLBACK = "glucast-windows-1252"
 
 
@@ -41,7 +43,11 @@ class Text:
         self._encoding = _encoding(start)
         self.head = next(self.chunks(), "")[:_HEAD_BYTES]
         self.head_is_whole = len(start) < _HEAD_BYTES
-        if "\0" in self.head.strip("\0")[:200]:
+        # A character cut in two at the end of `start` is no sign of a code page.
+        self.is_code_page = (
+            self._encoding == "utf-8" and "\ufffd" in start.decode(errors="replace")[:-1]
+        )
+        if len(_CONTROL_CHARACTER.findall(self.head)) > len(self.head) / 50:
             raise FormatError("this is not a text file; export the data as CSV, JSON or XML")
 
     def chunks(self) -> Iterator[str]:
@@ -56,8 +62,8 @@ class Text:
             chunk = decoder.decode(raw, final=is_last)
             for mark in _STRAY_MARKS:
                 chunk = chunk.replace(mark, "")
-            # Old Windows programs end a file with Ctrl-Z, and a crash pads it with zeros.
-            yield chunk.rstrip("\x1a\0")
+            # Old Windows programs end a file with Ctrl-Z, and fixed-width ones pad with zeros.
+            yield chunk.replace("\0", "").rstrip("\x1a")
 
     def lines(self) -> Iterator[str]:
         return chain.from_iterable(self._line_batches())
@@ -66,8 +72,8 @@ class Text:
         unfinished = ""
         for chunk in self.chunks():
             *lines, unfinished = (unfinished + chunk).split("\n")
-            if len(unfinished) > MAX_LINE_CHARACTERS:
-                raise FileTooLargeError(f"a line is over {MAX_LINE_CHARACTERS:,} characters long")
+            if len(unfinished) > _MAX_LINE_CHARACTERS:
+                raise FileTooLargeError(f"a line is over {_MAX_LINE_CHARACTERS:,} characters long")
             yield list(filter(None, lines))
         if unfinished:
             yield [unfinished]

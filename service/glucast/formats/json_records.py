@@ -18,11 +18,13 @@ _FEWEST_BYTES_A_CONTAINER = 12
 _ENVELOPE_KEYS = ("records", "egvs", "entries", "treatments", "readings", "result", "data")
 # What the Dexcom API says once for all its records.
 _INHERITED_KEYS = ("unit", "recordType")
+# Comment lines, or the code fence of a page that the JSON was copied from.
+_PREAMBLE = r"\s*+(?:(?://|#|```).*\n\s*+)*+"
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
 
 def is_json(text: Text) -> bool:
-    return re.match(r'\s*(?:\[\s*[\[{\]]|\{\s*["}])', text.head) is not None
+    return re.match(_PREAMBLE + r'(?:\[\s*[\[{\]]|\{\s*["}])', text.head) is not None
 
 
 def json_records(text: Text) -> Iterator[Any]:
@@ -37,7 +39,12 @@ def json_records(text: Text) -> Iterator[Any]:
             raise FileTooLargeError(
                 f"the JSON is over {_MAX_DOCUMENT_BYTES >> 20} MB; write one record a line"
             )
-    yield from _unwrapped(_parse(document, "the JSON"))
+    if preamble := re.match(_PREAMBLE.encode(), document):
+        document[: preamble.end()] = b"\n" * document.count(b"\n", 0, preamble.end())
+    if (fence := document.find(b"\n```")) >= 0:
+        del document[fence:]
+    what = "the JSON is not UTF-8, as it should be, and" if text.is_code_page else "the JSON"
+    yield from _unwrapped(_parse(document, what))
 
 
 def _parse(document: bytes | bytearray, what: str) -> Any:
@@ -49,10 +56,10 @@ def _parse(document: bytes | bytearray, what: str) -> Any:
         pass
     try:
         # Python writes NaN for a missing value, which is not JSON but loses nothing.
-        return json.loads(document, parse_constant=lambda _: None, parse_int=float)
+        return json.loads(document, parse_constant=str, parse_int=str)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno:,}, column {error.colno:,}"
-        raise FormatError(f"{what} is damaged or cut short at {place}: {error.msg}") from None
+        raise FormatError(f"{what} is malformed or cut short at {place}: {error.msg}") from None
 
 
 def _check_structure(document: bytes | bytearray) -> None:

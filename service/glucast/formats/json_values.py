@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+from glucast.formats.cells import fold
+
 Document = Mapping[str, Any]
 
 
 def dig(value: object, *path: str) -> Any:
     for key in path:
-        value = value.get(key) if isinstance(value, dict) else None
+        value = value.get(key) if isinstance(value, Mapping) else None
     return value
 
 
@@ -16,3 +18,8 @@ def text_at(value: object, *path: str) -> str:
     """Text or a number, as text; anything else is empty."""
     found = dig(value, *path)
     return str(found).strip() if isinstance(found, str | int | float) else ""
+
+
+def word_at(value: object, *path: str) -> str:
+    """A keyword, in lower case however it was typed."""
+    return fold(text_at(value, *path)[:100]).rstrip(".")

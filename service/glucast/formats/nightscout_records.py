@@ -12,8 +12,8 @@ from glucast.core.errors import InvalidRecordError
 from glucast.core.plausibility import MIN_MGDL, checked_event_value, checked_mgdl
 from glucast.core.records import Event, EventType, Reading
 from glucast.core.units import DAY_MS, MINUTE_MS, SENSOR_HIGH_MGDL, SENSOR_LOW_MGDL
-from glucast.formats.cells import HIGH, LOW, fold, is_missing, json_number, parse_glucose
-from glucast.formats.json_values import Document
+from glucast.formats.cells import HIGH, LOW, is_missing, json_number, parse_glucose
+from glucast.formats.json_values import Document, word_at
 from glucast.formats.timestamps import EPOCH, MILLISECOND, Timestamp, parse_epoch, parse_timestamp
 
 XDRIP_ERROR_MARKER = 38
@@ -40,10 +40,10 @@ def entry_time_ms(entry: Document, zone: tzinfo | None = None) -> int:
 
 def entry_reading(entry: Document, zone: tzinfo | None = None) -> Reading | None:
     """None for what is not a sensor value, such as `mbg` and `cal`."""
-    kind = _word(entry, "type")
+    kind = word_at(entry, "type")
     if kind not in ("sgv", "") or (not kind and "sgv" not in entry and entry.keys() & _NOT_SGV):
         return None
-    sgv = _OUT_OF_RANGE.get(_word(entry, "condition"), entry.get("sgv"))
+    sgv = _OUT_OF_RANGE.get(word_at(entry, "condition"), entry.get("sgv"))
     return Reading(entry_time_ms(entry, zone), _sgv_mgdl(sgv))
 
 
@@ -77,7 +77,7 @@ def treatment_events(
         events.append(Event(time_ms + round(wait_minutes * MINUTE_MS), EventType.CARBS, carbs))
     if (rate := _basal_rate(treatment)) is not None:
         events.append(Event(time_ms, EventType.BASAL_RATE, rate))
-    if _word(treatment, "eventType") in _SENSOR_STARTS:
+    if word_at(treatment, "eventType") in _SENSOR_STARTS:
         events.append(Event(time_ms, EventType.SENSOR_START, 1.0))
     return time_ms, _checked(events)
 
@@ -98,8 +98,8 @@ def activity_events(activity: Document, zone: tzinfo | None = None) -> list[Even
 def _doses(treatment: Document) -> dict[EventType, float]:
     injections = _injections(treatment.get("insulinInjections"))
     units = _amount(treatment, "insulin") or sum(amount for _, amount in injections)
-    if re.match(r"long[ -]?acting", _word(treatment, "notes")) or _LONG_ACTING_INSULIN.search(
-        _word(treatment, "insulinType")
+    if re.match(r"long[ -]?acting", word_at(treatment, "notes")) or _LONG_ACTING_INSULIN.search(
+        word_at(treatment, "insulinType")
     ):
         return {EventType.LONG_ACTING: units}
     long_units = sum(amount for name, amount in injections if _LONG_ACTING_INSULIN.search(name))
@@ -114,24 +114,24 @@ def _injections(listed: object) -> list[tuple[str, float]]:
     except orjson.JSONDecodeError:
         return []
     return [
-        (_word(injection, "insulin"), json_number(injection.get("units")) or 0)
+        (word_at(injection, "insulin"), json_number(injection.get("units")) or 0)
         for injection in (listed if isinstance(listed, list) else ())
         if isinstance(injection, dict)
     ]
 
 
 def _basal_rate(treatment: Document) -> float | None:
-    kind = _word(treatment, "eventType")
-    if kind in _SUSPENDS or (kind == "note" and _word(treatment, "notes") in _SUSPENDS):
+    kind = word_at(treatment, "eventType")
+    if kind in _SUSPENDS or (kind == "note" and word_at(treatment, "notes") in _SUSPENDS):
         return 0.0
     if kind not in ("temp basal", "temp basal start"):
         return None
-    if _word(treatment, "reason") == "suspend":
+    if word_at(treatment, "reason") == "suspend":
         return 0.0
     if json_number(treatment.get("duration")) == 0:
         return None  # cancels a temporary rate; the scheduled one is not in the record
     rate = _amount(treatment, "absolute")
-    if rate is None and _word(treatment, "temp") != "percent":
+    if rate is None and word_at(treatment, "temp") != "percent":
         rate = _amount(treatment, "rate")
     # `percent` is a change from the scheduled rate, so only -100 names a rate by itself.
     return 0.0 if rate is None and json_number(treatment.get("percent")) == -100 else rate
@@ -150,11 +150,6 @@ def _amount(document: Document, field: str) -> float | None:
     if (number := json_number(value)) is None:
         raise InvalidRecordError(f"{field}: not a number")
     return number
-
-
-def _word(document: Document, field: str) -> str:
-    value = document.get(field)
-    return fold(value[:100]) if isinstance(value, str) else ""
 
 
 def _time_ms(document: Document, fields: tuple[str, ...], zone: tzinfo | None) -> int:

@@ -36,7 +36,10 @@ def read_export(stream: BinaryIO, options: ReadOptions) -> Export:
     """Checks values, but not how old or how far ahead the times are. Raises FormatError."""
     collector = Collector(options)
     with unpacked(stream, options.max_bytes) as content:
-        layout = _read_text(Text(content), collector)
+        text = Text(content)
+        layout = _read_text(text, collector)
+    if text.is_code_page and not "".join(collector.people).isascii():
+        collector.notes.append("patient ids read as Windows-1252; save as UTF-8 if they look wrong")
     return assemble(layout, collector)
 
 
@@ -51,6 +54,8 @@ def _read_text(text: Text, collector: Collector) -> str:
         for layout in _TABLE_LAYOUTS:
             if name := layout.read(table, collector):
                 return str(name)
+    if text.head_is_whole and "\n" not in text.head.strip():
+        raise FormatError("the file has a single line, and no rows of data")
     raise FormatError(
         "the layout is not recognised: found no vendor's header, and no columns of times and "
         "glucose, such as `time,glucose` above `2024-03-15 12:40,132`"

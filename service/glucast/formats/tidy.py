@@ -1,6 +1,7 @@
 """Writes the tidy CSV: `time,type,value`, and `patient` when the records have ids."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -8,8 +9,7 @@ import numpy as np
 from glucast.core.records import EventType
 from glucast.formats.export import Record
 
-GLUCOSE = "glucose"
-_LABELS = [*(kind.label for kind in EventType), GLUCOSE]
+_LABELS = [*(kind.label for kind in EventType), "glucose"]
 _BATCH_ROWS = 50_000
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
@@ -44,7 +44,8 @@ def tidy_csv(people: Mapping[str, Record]) -> Iterator[str]:
 
 
 def patient_from_cell(text: str) -> str:
-    """Undoes the guard against formulas."""
+    """Undoes the guard against formulas, and macOS's way of writing accents."""
+    text = unicodedata.normalize("NFC", text)
     return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS) else text
 
 

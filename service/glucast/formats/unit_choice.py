@@ -12,20 +12,24 @@ from glucast.formats.export import FormatError
 _HIGHEST_MMOL = 35
 # A median below this is more likely g/L, as used in France, than hours spent under 54 mg/dL.
 _LOWEST_USUAL_MMOL = 3
-_SAMPLE_ROWS_EACH = 1_000
+_MIXED_SHARE = 0.2
+_SAMPLE_ROWS_EACH = 250
 
 
-def choose_unit(collector: Collector) -> tuple[Unit, tuple[str, ...]]:
+def choose_unit(collector: Collector) -> Unit:
     """The file's word, then the caller's, then the values; with a note if it had to infer."""
     stated, given = collector.unit, collector.options.unit
     values = np.concatenate([np.zeros(0), *map(_sample, collector.people.values())])
     if not len(values):
-        return stated or given or Unit.MGDL, ()
+        return stated or given or Unit.MGDL
+    mmol_share = np.mean((values < MIN_MGDL) & (values % 1 > 0))
+    if min(mmol_share, np.mean(values > _HIGHEST_MMOL)) >= _MIXED_SHARE:
+        raise FormatError("the glucose values mix mg/dL and mmol/L; add a unit column")
     median = float(np.median(values))
     fits = {Unit.MGDL: median >= MIN_MGDL, Unit.MMOL: median <= _HIGHEST_MMOL}
     for unit in (stated, given):
         if unit and fits[unit]:
-            return unit, ()
+            return unit
     if claimed := given or stated:
         other = Unit.MMOL if claimed is Unit.MGDL else Unit.MGDL
         raise FormatError(
@@ -33,11 +37,12 @@ def choose_unit(collector: Collector) -> tuple[Unit, tuple[str, ...]]:
             f"if it is, use {collector.options.spell('unit', other)}"
         )
     if median > _HIGHEST_MMOL:
-        return Unit.MGDL, ()
+        return Unit.MGDL
     # Whole numbers this small could be status codes.
     has_decimals = bool(np.any(values % 1))
     if _LOWEST_USUAL_MMOL <= median < MIN_MGDL and has_decimals and values.max() <= _HIGHEST_MMOL:
-        return Unit.MMOL, (f"the file names no unit; glucose near {median:g} was read as mmol/L",)
+        collector.notes.append(f"the file names no unit; glucose near {median:g} read as mmol/L")
+        return Unit.MMOL
     raise FormatError(
         f"the file names no unit, and glucose near {median:g} does not settle it; "
         f"add {collector.options.spell('unit', *Unit)}"
@@ -49,4 +54,4 @@ def _sample(columns: PersonColumns) -> Floats:
     usable = np.isfinite(values) & (values > 0)
     usable[: len(columns.scales)] &= np.asarray(columns.scales) == 0
     values = values[usable]
-    return values[:: len(values) // _SAMPLE_ROWS_EACH + 1].copy()
+    return np.array(values[:: len(values) // _SAMPLE_ROWS_EACH + 1], np.float64)

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from glucast.core.records import EventType
 from glucast.formats.cells import HIGH, LOW, fold, named_unit, parse_glucose, parse_number
-from glucast.formats.collector import BAD_TIME, METER, OTHER_RECORD, Collector
+from glucast.formats.collector import BAD_TIME, METER, OTHER_RECORD, SPLIT_NUMBER, Collector
 from glucast.formats.table import Row, Table, cell, locate_columns
 
 _PLACES = {
@@ -74,12 +74,14 @@ class _RowReader:
             self._learn_range_word(subtype, glucose)
             return  # the patient, the devices and the alert settings
         stamp = collector.clock.stamp(time)
-        if kind in self._sensor_types:
+        if kind in self._sensor_types and glucose.isdigit() and insulin.isdigit():
+            collector.reject(SPLIT_NUMBER)
+        elif kind in self._sensor_types:
             self._add_reading(stamp, glucose or subtype, parse_number(counter))
         elif insulin:
-            self._add_insulin(stamp, subtype, insulin)
-        elif collector.add_event_cell(stamp, EventType.CARBS, carbs, logbook=""):
-            return
+            self._add_insulin(stamp, subtype, parse_number(insulin))
+        elif carbs:
+            collector.add_event(stamp, EventType.CARBS, parse_number(carbs), logbook="")
         elif glucose and _METER_TYPE.search(kind):
             collector.skip(METER)
         elif glucose and not _ALERT_TYPE.search(kind):
@@ -112,10 +114,10 @@ class _RowReader:
         if counter is not None and len(columns.stamps) > row:
             columns.counters[row] = counter
 
-    def _add_insulin(self, stamp: int | None, subtype: str, units: str) -> None:
+    def _add_insulin(self, stamp: int | None, subtype: str, units: float | None) -> None:
         if _FAST_ACTING.search(subtype):
-            self._collector.add_event_cell(stamp, EventType.BOLUS, units, logbook="")
+            self._collector.add_event(stamp, EventType.BOLUS, units, logbook="")
         elif _LONG_ACTING.search(subtype):
-            self._collector.add_event_cell(stamp, EventType.LONG_ACTING, units, logbook="")
+            self._collector.add_event(stamp, EventType.LONG_ACTING, units, logbook="")
         else:
             self._collector.reject("insulin not known to be fast-acting or long-acting")

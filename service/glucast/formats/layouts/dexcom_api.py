@@ -2,7 +2,7 @@
 
 from glucast.formats.cells import HIGH, LOW, json_number, named_unit
 from glucast.formats.collector import METER, NO_GLUCOSE, OTHER_RECORD, Collector
-from glucast.formats.json_values import Document, text_at
+from glucast.formats.json_values import Document, text_at, word_at
 
 NAME = "Dexcom API"
 # Calibrations and events have a time, a value and a unit too, but none of these.
@@ -18,7 +18,7 @@ def read_record(record: Document, collector: Collector) -> None:
     if "eventType" in record or not (kind == "egv" or record.keys() & _SENSOR_FIELDS):
         collector.skip(METER if kind == "calibration" else OTHER_RECORD)
         return
-    status = text_at(record, "status").lower()
+    status = word_at(record, "status")
     value = {"low": LOW, "high": HIGH}.get(status, json_number(record.get("value")))
     if value is None:
         collector.reject(NO_GLUCOSE)

@@ -3,8 +3,8 @@
 import re
 
 from glucast.formats.cells import named_unit
-from glucast.formats.collector import BAD_TIME, OTHER_RECORD, Collector
-from glucast.formats.json_values import Document, dig, text_at
+from glucast.formats.collector import BAD_TIME, OTHER_RECORD, OTHER_UNIT, Collector
+from glucast.formats.json_values import Document, dig, text_at, word_at
 
 NAME = "FHIR"
 # Summaries, such as mean glucose, have the same units, so only the LOINC code tells a reading.
@@ -17,17 +17,17 @@ def claims(record: Document) -> bool:
 
 
 def read_record(record: Document, collector: Collector) -> None:
-    if record.get("resourceType") == "Bundle":
+    if word_at(record, "resourceType") == "bundle":
         for entry in _listed(record.get("entry")):
             if isinstance(resource := dig(entry, "resource"), dict):
                 read_record(resource, collector)
         return
     codes = (text_at(coding, "code") for coding in _listed(dig(record, "code", "coding")))
-    if record.get("resourceType") != "Observation":
+    if word_at(record, "resourceType") != "observation":
         collector.skip(OTHER_RECORD)
     elif not any(code in _SENSOR_CODES for code in codes):
         collector.reject(f"not a sensor reading (LOINC {' or '.join(_SENSOR_CODES)})")
-    elif record.get("status") in ("entered-in-error", "cancelled"):
+    elif word_at(record, "status") in ("entered-in-error", "cancelled"):
         collector.skip("marked as cancelled or entered in error")
     else:
         _read_observation(record, collector)
@@ -42,7 +42,7 @@ def _read_observation(record: Document, collector: Collector) -> None:
     unit_name = f"{text_at(quantity, 'code')} {text_at(quantity, 'unit')}".strip()
     unit = named_unit(unit_name)
     if unit_name and not unit:
-        collector.reject("the unit is neither mg/dL nor mmol/L")
+        collector.reject(OTHER_UNIT)
         return
     value = text_at(quantity, "comparator") + text_at(quantity, "value")
     collector.add_reading_cell(collector.clock.stamp(time), value, unit, _patient(record))

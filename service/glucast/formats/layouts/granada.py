@@ -5,6 +5,7 @@ from glucast.formats.cells import parse_glucose
 from glucast.formats.clock import STAMP_PER_MS
 from glucast.formats.collector import Collector
 from glucast.formats.table import ABSENT, Row, Table, cell, find_column
+from glucast.formats.tidy import patient_from_cell
 from glucast.formats.timestamps import Timestamp, parse_timestamp
 
 _NAMES = ("patient id$", "measurement date$", "measurement time$", "measurement$")
@@ -34,7 +35,7 @@ def _read_rows(table: Table, start: int, columns: list[int], collector: Collecto
             known.read_and_learn(row, columns, collector)
             continue
         if row_patient != patient:
-            patient, person = row_patient, collector.people[row_patient.strip()]
+            patient, person = row_patient, collector.people[patient_from_cell(row_patient.strip())]
             add_stamp, add_value = person.stamps.append, person.glucose.append
         add_stamp(stamp)
         add_value(value)
@@ -51,7 +52,7 @@ class _KnownCells:
     def read_and_learn(self, row: Row, columns: list[int], collector: Collector) -> None:
         patient, date, time, value = (cell(row, at) for at in columns)
         stamp = collector.clock.stamp_parts(date, time)
-        collector.add_reading_cell(stamp, value, person=patient)
+        collector.add_reading_cell(stamp, value, person=patient_from_cell(patient))
         if stamp is None or max(map(len, vars(self).values())) > _MOST_SPELLINGS:
             return
         match parse_timestamp(date), parse_timestamp(time), parse_glucose(value):

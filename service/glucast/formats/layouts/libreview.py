@@ -4,7 +4,7 @@ import re
 
 from glucast.core.records import EventType
 from glucast.formats.cells import fold, named_unit, parse_number
-from glucast.formats.collector import CARB_PORTIONS, METER, OTHER_RECORD, Collector
+from glucast.formats.collector import CARB_PORTIONS, METER, OTHER_RECORD, SPLIT_NUMBER, Collector
 from glucast.formats.export import DateOrder
 from glucast.formats.table import ABSENT, Row, Table, cell, locate_columns
 from glucast.formats.timestamps import OpenDate, parse_timestamp
@@ -19,7 +19,7 @@ _PLACES = {
     "portions": (10, r"carbohydrates (?:serv|port)|kohlenhydrate port|carbohidratos porc"),
     "long": (12, r"long acting insulin|depotinsulin|insulina de accion prolongada unid"),
 }
-# The desktop program has one column before the time, and one column for carbs.
+# The desktop program has just a row number before the time, and one column for carbs.
 _DESKTOP_PLACES = _PLACES | {
     "serial": (ABSENT, _PLACES["serial"][1]),
     "portions": (ABSENT, _PLACES["portions"][1]),
@@ -32,7 +32,7 @@ _HISTORIC, _SCAN, _STRIP = 0, 1, 2
 def read(table: Table, collector: Collector) -> str | None:
     for index, header in table.header_candidates():
         shift = _shift(header, table.head[index + 1 :])
-        is_desktop = shift == -1 and not re.search("seri", fold(header[0]))
+        is_desktop = shift == -1 and cell(table.head[index + 1], 0).isdigit()
         places = _DESKTOP_PLACES if is_desktop else _PLACES
         if columns := locate_columns(header, places, ("time", "type", "glucose"), shift):
             if _PORTIONS.search(fold(cell(header, columns["carbs"]))):
@@ -76,6 +76,8 @@ def _read_row(row: Row, columns: dict[str, int], collector: Collector) -> None:
         collector.skip("scan, not an automatic reading")
     elif kind == _STRIP:
         collector.skip(METER)
+    elif kind == _HISTORIC and _has_split_glucose(row, columns):
+        collector.reject(SPLIT_NUMBER)
     elif kind == _HISTORIC:
         stamp = collector.clock.stamp(cell(row, columns["time"]))
         collector.add_reading_cell(stamp, cell(row, columns["glucose"]))
@@ -83,12 +85,18 @@ def _read_row(row: Row, columns: dict[str, int], collector: Collector) -> None:
         _read_logbook_row(row, columns, collector)
 
 
+def _has_split_glucose(row: Row, columns: dict[str, int]) -> bool:
+    """An automatic reading's row has no scan, so one digit there is the reading's decimal."""
+    after = columns["glucose"] + 1
+    return after not in columns.values() and re.fullmatch(r"\d", cell(row, after)) is not None
+
+
 def _read_logbook_row(row: Row, columns: dict[str, int], collector: Collector) -> None:
     kinds = {"rapid": EventType.BOLUS, "carbs": EventType.CARBS, "long": EventType.LONG_ACTING}
     amounts = {kind: text for key, kind in kinds.items() if (text := cell(row, columns[key]))}
     for kind, text in amounts.items():
         stamp = collector.clock.stamp(cell(row, columns["time"]))
-        collector.add_event_cell(stamp, kind, text, logbook=cell(row, columns["serial"]))
+        collector.add_event(stamp, kind, parse_number(text), logbook=cell(row, columns["serial"]))
     if not amounts:
         has_portions = cell(row, columns["portions"])
         collector.skip(CARB_PORTIONS if has_portions else OTHER_RECORD)

@@ -57,7 +57,7 @@ def _add(record: Document, zone: tzinfo | None, collector: Collector) -> None:
         if reading := entry_reading(record, zone):
             collector.add_reading(instant_stamp(reading.time_ms), reading.mgdl, Unit.MGDL)
         else:
-            collector.skip(METER)
+            collector.skip(OTHER_RECORD if record.get("sgv") else METER)
         return
     # A bare note, such as Trio's connection test, has no time and loses nothing without one.
     is_note = record.get("eventType") == "Note" and "created_at" not in record
@@ -82,10 +82,8 @@ def read(table: Table, collector: Collector) -> str | None:
         columns = {field: find_column(row, name) for field, name in _COLUMNS.items()}
         if ABSENT not in (columns["dateString"], columns["sgv"]):
             start = index + 1
-        elif _is_entry_row(row) and not (
-            index and len(list(filter(None, table.head[index - 1]))) > 2
-        ):
-            columns, start = _UNNAMED_COLUMNS, index
+        elif _is_entry_row(row) and (first := _first_unnamed_row(table.head, index)) is not None:
+            columns, start = _UNNAMED_COLUMNS, first
         else:
             continue
         for entry in table.rows(start):
@@ -106,3 +104,10 @@ def _is_entry_row(row: Row) -> bool:
         and (parse_count(cell(row, 1)) or 0) > 1e11
         and (not cell(row, 2) or parse_glucose(cell(row, 2)) is not None)
     )
+
+
+def _first_unnamed_row(head: list[Row], entry: int) -> int | None:
+    """None if the rows have a header after all, which then says what their columns are."""
+    while entry and parse_timestamp(cell(head[entry - 1], 0)):
+        entry -= 1
+    return None if entry and len(list(filter(None, head[entry - 1]))) > 2 else entry

@@ -1,14 +1,14 @@
 """Any table of times and glucose, and the tidy CSV, which is one with a `type` column."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from glucast.core.records import EventType
 from glucast.core.units import Unit
-from glucast.formats.cells import header_words, is_missing, named_unit
-from glucast.formats.collector import METER, Collector
+from glucast.formats.cells import header_words, is_missing, named_unit, parse_glucose
+from glucast.formats.collector import METER, OTHER_RECORD, OTHER_UNIT, SPLIT_NUMBER, Collector
 from glucast.formats.export import FormatError
 from glucast.formats.json_values import Document, text_at
 from glucast.formats.layouts.plain_columns import (
@@ -23,26 +23,40 @@ from glucast.formats.tidy import patient_from_cell
 from glucast.formats.timestamps import parse_timestamp
 
 _GLUCOSE_TYPE = re.compile(
-    r"(?:(?:sensor|cgm|blood|historic) )?(?:glu[ck]os[ea]|cgm|sgv|egv|cbg|sg|bg|sensor|historic)"
+    r"(?:(?:sensor|cgm|historic) )?(?:glu[ck]os[ea]|cgm|sgv|egv|cbg|sg|sensor|historic)"
     r"(?: (?:reading|value|level|mg|mmol).*)?$"
 )
 _UNKNOWN_TYPE = "the type is neither glucose nor a known event"
 
 
 def read(table: Table, collector: Collector) -> str | None:
-    for index, header in table.header_candidates():
-        if columns := named_columns(header, table.head[index + 1 :]):
-            return _read_rows(columns, header, table.rows(index + 1), collector)
+    headers = {
+        index: columns
+        for index, row in table.header_candidates()
+        if (columns := named_columns(row, table.head[index + 1 :]))
+    }
+    if headers:
+        # A title or a row of group names can pass for a header too, but explains fewer columns.
+        index = max(headers, key=lambda index: headers[index].explained)
+        columns, header = headers[index], table.head[index]
+        if _is_row_of_units(units := table.head[index + 1], columns):
+            collector.unit, index = named_unit(cell(units, columns.glucose)), index + 1
+        return _read_rows(columns, header, table.rows(index + 1), collector)
     for index, row in table.header_candidates():
         if columns := unnamed_columns(table.head[index:]):
             # Under a header that names something else, these numbers are not glucose.
-            if index and all(cell(table.head[index - 1], at) for at in (0, columns.glucose)):
+            if any(cell(title, columns.glucose) for title in table.head[:index]):
                 return None
             return _read_rows(columns, [""] * len(row), table.rows(index), collector)
     return None
 
 
-def read_objects(head: list[Document], records: Iterable[object], collector: Collector) -> str:
+def _is_row_of_units(row: Row, columns: PlainColumns) -> bool:
+    text = cell(row, columns.glucose)
+    return named_unit(text) is not None and parse_glucose(text) is None
+
+
+def read_objects(head: Sequence[Document], records: Iterable[object], collector: Collector) -> str:
     """Reads flat JSON objects as a table, with their keys for a header."""
     header = list(dict.fromkeys(key for record in head for key in record))[:MOST_COLUMNS]
 
@@ -62,8 +76,10 @@ def read_objects(head: list[Document], records: Iterable[object], collector: Col
 def _read_rows(
     columns: PlainColumns, header: Row, rows: Iterable[Row], collector: Collector
 ) -> str:
+    if re.search(r"\bg l\b", header_words(cell(header, columns.glucose))):
+        raise FormatError("the glucose is in g/L; multiply it by 100, and name the unit mg/dL")
     is_tidy = columns.holds_any_type and columns.kind != ABSENT
-    collector.unit = named_unit(cell(header, columns.glucose))
+    collector.unit = named_unit(cell(header, columns.glucose)) or collector.unit
     if is_tidy and not collector.unit and not collector.options.unit:
         collector.unit = Unit.MGDL
     reader = _RowReader(columns, header, collector)
@@ -86,7 +102,7 @@ class _RowReader:
     def read(self, row: Row) -> None:
         columns, collector = self._columns, self._collector
         if len(row) > self._width and self._has_split_number(row):
-            collector.reject("more cells than the header; is a decimal comma unquoted?")
+            collector.reject(SPLIT_NUMBER)
             return
         stamp, person = self._stamp(row), self._person(row)
         has_events = False
@@ -100,13 +116,20 @@ class _RowReader:
             return
         elif kind == METER:
             collector.skip(METER)
+        elif isinstance(kind, EventType) and not columns.holds_any_type:
+            collector.skip(OTHER_RECORD)  # the number could be this event's amount, or glucose
         elif kind is None or not columns.holds_any_type:
-            unit = _unit(cell(row, columns.unit)[:60]) if columns.unit != ABSENT else None
-            collector.add_reading_cell(stamp, text, unit, person)
+            self._add_reading(stamp, text, cell(row, columns.unit)[:60], person)
         elif isinstance(kind, str):
             collector.reject(kind)
         elif not collector.add_event_cell(stamp, kind, text, person):
             collector.reject(f"no {kind.label} value")
+
+    def _add_reading(self, stamp: int | None, text: str, unit_name: str, person: str) -> None:
+        if _unit(unit_name) or is_missing(unit_name):
+            self._collector.add_reading_cell(stamp, text, _unit(unit_name), person)
+        else:
+            self._collector.reject(OTHER_UNIT)
 
     def _has_split_number(self, row: Row) -> bool:
         return any(text.strip() for text in row[self._width :]) and any(
@@ -118,11 +141,12 @@ class _RowReader:
         offset_ms = self._header_offset_ms
         if offset_ms is None and columns.zone != ABSENT:
             offset_ms = self._row_offset_ms(cell(row, columns.zone))
+        time = cell(row, columns.times[-1])
+        if columns.half_of_day != ABSENT:
+            time += " " + cell(row, columns.half_of_day)
         if len(columns.times) == 1:
-            return clock.stamp(cell(row, columns.times[0]), offset_ms)
-        return clock.stamp_parts(
-            cell(row, columns.times[0]), cell(row, columns.times[1]), offset_ms
-        )
+            return clock.stamp(time, offset_ms)
+        return clock.stamp_parts(cell(row, columns.times[0]), time, offset_ms)
 
     def _row_offset_ms(self, text: str) -> int | None:
         if "/" not in text or is_missing(text):
@@ -161,5 +185,7 @@ def _kind(text: str) -> EventType | str | None:
 
 @lru_cache(maxsize=256)
 def _offset_ms(text: str) -> int | None:
+    if re.fullmatch(r"[-+]\d{3}", text):
+        return None  # minutes, whose sign programs disagree on
     timestamp = parse_timestamp(f"00:00:00 {text}")
     return timestamp.offset_ms if timestamp else None

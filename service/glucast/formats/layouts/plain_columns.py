@@ -4,7 +4,14 @@ import re
 from dataclasses import dataclass, field
 
 from glucast.core.records import EventType
-from glucast.formats.cells import header_words, is_missing, named_unit, parse_glucose, parse_number
+from glucast.formats.cells import (
+    fold,
+    header_words,
+    is_missing,
+    named_unit,
+    parse_glucose,
+    parse_number,
+)
 from glucast.formats.export import FormatError
 from glucast.formats.table import ABSENT, Row, cell, find_column
 from glucast.formats.timestamps import parse_timestamp
@@ -20,13 +27,14 @@ _OTHER_TIME = re.compile(
 _SENSOR = re.compile(r"\b(?:cgm|sgv|egv|sg|cbg|sensor|historic|interstitial)\b")
 _GLUCOSE = re.compile(
     r"gl[uiy][ck]|sugar|zucker|suiker|socker|sukker|sokeri|глюкоз|血糖"
-    r"|\b(?:cgm|sgv|egv|sg|cbg|bg|bgl|bgv|bz|gl|glu|bs)\b"
+    r"|\b(?:cgm|sgv|egv|sg|cbg|bg|bgl|bgv|bz|gl|glu|bs)\b|^sensor$"
 )
 METER_WORDS = re.compile(r"finger|\bmeter|[ck]alib|strip|\b(?:scan|smbg|mbg|cal|manual)\b")
 _NOT_GLUCOSE = re.compile(
-    r"\b(?:rate|roc|trend|delta|change|slope|target|threshold|limit|min|max|mean|avg|average|sd"
-    r"|std|id|serial|status|type|source|device|flag|raw|isig|noise|index|count|lag|next|previous)\b"
-    r"|predict|forecast|keton|a1c|lactate|cholesterol|sensitivity"
+    r"\b(?:rate|roc|trend|delta|change|slope|target|threshold|limit|(?<!\d )min|max|mean|avg"
+    r"|average|sd|std|id|serial|status|type|source|device|flag|raw|isig|noise|index|count|lag"
+    r"|next|previous)\b"
+    r"|(?<!real )\btime|\bdate|glucagon|predict|forecast|keton|a1c|lactate|cholesterol|sensitivity"
 )
 _VALUE = re.compile(
     r"(?:sensor )?(?:values?|val|readings?|measurement|level|result|amount|(?:mess)?wert|valor"
@@ -49,6 +57,7 @@ EVENT_NAMES = {
 _PERSON = r"(?:patient|subject|participant|person|user|pt|paciente|paziente|proband)"
 _PATIENT_ID = rf"{_PERSON} ?(?:id|identifier|no|nr|number|code)$|id {_PERSON}$|(?:pid|u?subjid)$"
 _NAME = rf"(?:{_PERSON} ?|full |first |last |sur|vor|nach)?name$|nom$|nombre$"
+_LONGEST_SAMPLE = 120
 
 
 @dataclass(slots=True)
@@ -59,9 +68,11 @@ class PlainColumns:
     kind: int = ABSENT
     unit: int = ABSENT
     zone: int = ABSENT
+    half_of_day: int = ABSENT  # AM or PM, which a split at spaces leaves on its own
     patient: int = ABSENT
     names: list[int] = field(default_factory=list)
     events: dict[int, EventType] = field(default_factory=dict)
+    explained: int = 0  # how many of these the header named
 
 
 def named_columns(header: Row, rows: list[Row]) -> PlainColumns | None:
@@ -69,10 +80,9 @@ def named_columns(header: Row, rows: list[Row]) -> PlainColumns | None:
     if any(_shape(name.strip()) in ("moment", "date") for name in header):
         return None
     names = [header_words(name) for name in header]
-    values = {
-        at: [text for row in rows if not is_missing(text := cell(row, at))]
-        for at in range(len(header))
-    }
+    if not any(map(_could_be_kept, header)):
+        return None
+    values = _sample_values(rows, len(header))
     events = {
         at: kind
         for at, name in enumerate(names)
@@ -94,19 +104,24 @@ def named_columns(header: Row, rows: list[Row]) -> PlainColumns | None:
     if columns.kind == ABSENT and columns.holds_any_type:
         columns.kind = find_column(header, r"(?:event|metric|variable|parameter|category|tipo)$")
     columns.unit = find_column(header, r"(?:\w+ )?(?:units?|uom|einheit|unidad|unite|unita)$")
-    if not any(map(named_unit, values.get(columns.unit, ()))):
-        columns.unit = ABSENT
+    units = values.get(columns.unit, [])
+    if not any(map(named_unit, units)) and (not columns.holds_any_type or _mostly_glucose(units)):
+        columns.unit = ABSENT  # units of insulin, or a hospital's wards
+    halves = (at for at in values if values[at] and {*map(fold, values[at])} <= {"am", "pm"})
+    columns.half_of_day = next(halves, ABSENT)
     columns.zone = find_column(header, r"(?:time ?zone|tz|zone|(?:utc |time ?zone |tz )?offset)$")
     _find_people(columns, header, values)
+    named = [columns.kind, columns.unit, columns.patient, *columns.names, *events, glucose]
+    named += [at for at in times if _TIME.search(names[at])]
+    columns.explained = len(set(named) - {ABSENT})
     return columns
 
 
 def unnamed_columns(rows: list[Row]) -> PlainColumns | None:
     """Without a header, only a time and a single column of numbers are beyond doubt."""
-    values = {
-        at: [text for row in rows if not is_missing(text := cell(row, at))]
-        for at in range(len(rows[0]))
-    }
+    if not any(_shape(text.strip()) for text in rows[0]):
+        return None
+    values = _sample_values(rows, len(rows[0]))
     times = _time_columns(["time"] * len(values), values)
     others = [at for at in values if at not in times and values[at]]
     if not times or len(others) != 1 or not _mostly_glucose(values[others[0]]):
@@ -114,6 +129,18 @@ def unnamed_columns(rows: list[Row]) -> PlainColumns | None:
     if _shape(cell(rows[0], times[0])) is None:
         return None
     return PlainColumns(times, others[0])
+
+
+def _sample_values(rows: list[Row], width: int) -> dict[int, list[str]]:
+    return {
+        at: [text for row in rows if not is_missing(text := cell(row, at)[:_LONGEST_SAMPLE])]
+        for at in range(width)
+    }
+
+
+def _could_be_kept(name: str) -> bool:
+    words = header_words(name)
+    return _is_glucose(name, []) or any(pattern.match(words) for pattern in EVENT_NAMES.values())
 
 
 def _is_glucose(name: str, values: list[str]) -> bool:
@@ -206,9 +233,11 @@ def _find_people(columns: PlainColumns, header: Row, values: dict[int, list[str]
     if person != ABSENT and (is_tidy or not any(map(full_name.fullmatch, values[person]))):
         columns.patient = person
         return
-    # A bare "id" that never repeats numbers the rows, not the people.
+    # A bare "id" numbers the rows, unless it repeats or the times under it mostly do.
     bare_id = find_column(header, "id$")
-    if bare_id != ABSENT and len(set(values[bare_id])) < 0.9 * len(values[bare_id]):
+    times = list(zip(*(values[at] for at in columns.times), strict=False))
+    ids = values.get(bare_id)
+    if ids and (len(set(ids)) < 0.9 * len(ids) or 2 * len(set(times)) <= len(times)):
         columns.patient = bare_id
         return
     columns.names = [

@@ -8,7 +8,7 @@ from glucast.core.records import EventType
 from glucast.formats.cells import HIGH, LOW, json_number, named_unit
 from glucast.formats.collector import CARB_PORTIONS, METER, NO_GLUCOSE, OTHER_RECORD, Collector
 from glucast.formats.export import FormatError
-from glucast.formats.json_values import Document, dig, text_at
+from glucast.formats.json_values import Document, dig, text_at, word_at
 
 NAME = "Tidepool"
 _OWN_TYPES = ("cbg", "smbg", "wizard", "deviceEvent", "upload", "pumpSettings")
@@ -27,7 +27,7 @@ def read_record(record: Document, collector: Collector) -> None:
     if "exportError" in record:
         raise FormatError("Tidepool cut this export short with an error; download it again")
     stamp = collector.clock.stamp(text_at(record, "time"), default_offset_ms=0)
-    match text_at(record, "type").lower():
+    match word_at(record, "type"):
         case "cbg":
             _read_glucose(record, stamp, collector)
         case "smbg":
