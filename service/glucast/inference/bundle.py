@@ -49,10 +49,9 @@ class Bundle:
         try:
             self._session = onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
             self._output_names = [output.name for output in self._session.get_outputs()]
-            trial = _trial_windows()
-            self.forecast(trial, np.full(len(trial), 70.0))
         except Exception as error:  # ONNX Runtime's errors share no narrower base.
-            raise BundleError(f"{MODEL_FILE} does not run as its manifest says: {error}") from error
+            raise BundleError(f"{MODEL_FILE} is not a usable model: {_one_line(error)}") from error
+        self.try_out()
 
     @classmethod
     def load(cls, folder: Path) -> "Bundle":
@@ -63,6 +62,14 @@ class Bundle:
             raise BundleError(f"bundle {folder}: {MODEL_FILE}: {error.strerror}") from error
         except BundleError as error:
             raise BundleError(f"bundle {folder}: {error}") from error
+
+    def try_out(self) -> None:
+        trial = _trial_windows()
+        try:
+            self.forecast(trial, np.full(len(trial), 70.0))
+        except Exception as error:
+            cause = _one_line(error)
+            raise BundleError(f"{MODEL_FILE} does not run as its manifest says: {cause}") from error
 
     def covers(self, windows: Windows) -> Flags:
         """Which windows have all the glucose that this model needs."""
@@ -120,6 +127,10 @@ def parse_manifest(content: bytes) -> Manifest:
         first = error.errors()[0]
         place = ".".join(map(str, (MANIFEST_FILE, *first["loc"])))
         raise BundleError(f"{place}: {first['msg']}") from error
+
+
+def _one_line(error: Exception) -> str:
+    return " ".join(str(error).split())
 
 
 def _trial_windows() -> Windows:

@@ -1,0 +1,135 @@
+"""Reading request bodies within their limits, gzipped or not."""
+
+import json
+import zlib
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+import numpy as np
+import orjson
+from fastapi import Request, Response
+from fastapi.routing import APIRoute
+from starlette.requests import ClientDisconnect
+
+from glucast.api.problems import ProblemError
+from glucast.api.service import service_of
+
+# Settings, tokens and hooks. FastAPI parses these before it checks the caller's token.
+MAX_SMALL_BODY_BYTES = 64 * 1024
+
+_GZIP = zlib.MAX_WBITS | 16
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+_DEPTH_STEP = np.zeros(256, np.int8)
+_DEPTH_STEP[list(b"[{")], _DEPTH_STEP[list(b"]}")] = 1, -1
+
+
+def header(request: Request, name: bytes) -> bytes:
+    """A header by its lower-case name, without the cost of `request.headers`."""
+    headers: list[tuple[bytes, bytes]] = request.scope["headers"]
+    for key, value in headers:
+        if key == name:
+            return value
+    return b""
+
+
+async def read_body(request: Request, max_bytes: int) -> bytes:
+    """The limit holds both on the wire and after decompression."""
+    encoding = header(request, b"content-encoding").strip().lower()
+    if encoding not in (b"", b"identity", b"gzip", b"x-gzip"):
+        raise ProblemError(415, "content-encoding: only gzip is understood")
+    size = int(header(request, b"content-length") or 0)
+    parts, received, more = [], 0, True
+    while more and max(size, received) <= max_bytes:
+        message = await request.receive()
+        if message["type"] == "http.disconnect":
+            raise ClientDisconnect
+        parts.append(message.get("body", b""))
+        received += len(parts[-1])
+        more = message.get("more_body", False)
+    if max(size, received) > max_bytes:
+        raise _too_large(max_bytes)
+    body = b"".join(parts)
+    return _gunzip(body, max_bytes) if encoding.endswith(b"gzip") else body
+
+
+async def read_json(request: Request, max_bytes: int | None = None) -> Any:
+    settings = service_of(request).engine.settings
+    body = await read_body(request, min(settings.max_body_bytes, max_bytes or 2**62))
+    return parse_json(body, settings.max_json_depth)
+
+
+async def read_items(request: Request) -> list[Any]:
+    """A body of one record or an array of them."""
+    parsed = await read_json(request)
+    if isinstance(parsed, dict):
+        return [parsed]
+    if not isinstance(parsed, list):
+        raise ProblemError(422, "body: must be an object or an array of objects")
+    limit = service_of(request).engine.settings.max_records
+    if len(parsed) > limit:
+        raise ProblemError(413, f"body: holds {len(parsed):,} records; the limit is {limit:,}")
+    return parsed
+
+
+def parse_json(body: bytes, max_depth: int) -> Any:
+    if body.count(b"[") + body.count(b"{") > max_depth and _depth(body) > max_depth:
+        raise ProblemError(422, f"body: JSON is nested more than {max_depth} deep")
+    try:
+        return orjson.loads(body)
+    except orjson.JSONDecodeError:
+        pass
+    # The slower parser takes NaN, a byte-order mark and broken text, so that those cost at most
+    # the record that they are in.
+    try:
+        return json.loads(body.decode(json.detect_encoding(body), "replace"))
+    except (ValueError, RecursionError) as error:
+        cause = error if body.strip() else "it is empty"
+        raise ProblemError(422, f"body: not valid JSON: {cause}") from None
+
+
+class SmallJsonRoute(APIRoute):
+    """Gives routes with a declared body the same limits and errors, whatever the content type."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+        if self.body_field is None:
+            return handle
+
+        async def handle_json(request: Request) -> Response:
+            settings = service_of(request).engine.settings
+            body = await read_body(request, min(settings.max_body_bytes, MAX_SMALL_BODY_BYTES))
+            parsed = parse_json(body, settings.max_json_depth) if body.strip() else {}
+            # `curl -d` labels JSON as a form. No cookie is ever trusted, so ignoring that is safe.
+            others = [pair for pair in request.scope["headers"] if pair[0] != b"content-type"]
+            request.scope["headers"] = [*others, (b"content-type", b"application/json")]
+
+            async def receive() -> dict[str, Any]:
+                return {"type": "http.request", "body": json.dumps(parsed).encode()}
+
+            return await handle(Request(request.scope, receive))
+
+        return handle_json
+
+
+def _depth(body: bytes) -> int:
+    unescaped = body.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
+    in_string = np.logical_xor.accumulate(marks == ord('"'))
+    return int(np.cumsum(_DEPTH_STEP[marks[~in_string]], dtype=np.int32).max(initial=0))
+
+
+def _gunzip(body: bytes, max_bytes: int) -> bytes:
+    inflater = zlib.decompressobj(_GZIP)
+    try:
+        inflated = inflater.decompress(body, max_bytes + 1)
+    except zlib.error:
+        raise ProblemError(422, "body: marked as gzip, but it is not") from None
+    if len(inflated) > max_bytes:
+        raise _too_large(max_bytes)
+    if not inflater.eof or inflater.unused_data:
+        raise ProblemError(422, "body: the gzip stream is cut short, or has more after its end")
+    return inflated
+
+
+def _too_large(max_bytes: int) -> ProblemError:
+    return ProblemError(413, f"body: larger than the limit of {max_bytes:,} bytes")

@@ -1,0 +1,72 @@
+"""The parts of the OpenAPI description that no single route gives."""
+
+from typing import Any
+
+from fastapi import FastAPI, Header
+
+from glucast.api.problems import MEDIA_TYPE, Problem
+from glucast.api.schemas import WebhookEvent
+
+DESCRIPTION = """\
+Post CGM readings, poll glucose forecasts with their uncertainty, and get a webhook before a low.
+
+**glucast is not a medical device.** It gives no dosing advice. Keep your CGM's own alarms on.
+"""
+
+_ERRORS = {
+    401: "The token is missing, unknown or revoked.",
+    403: "The token is for another patient, or lacks the scope.",
+    404: "There is no such patient, or no such item of theirs.",
+    413: "The body is past a limit.",
+    415: "The body's encoding or type is not supported.",
+    422: "The input is not usable; `detail` names the field and the cause.",
+    429: "The token is over its request rate. Wait for `Retry-After`.",
+    503: "Redis is down or the service is overloaded. Send the same request after `Retry-After`.",
+}
+_BODY_ERRORS = {413, 415}
+
+
+def describe(app: FastAPI) -> None:
+    @app.webhooks.post("alarm", status_code=204)
+    def receive_alarm(
+        event: WebhookEvent,
+        webhook_id: str = Header(description="The same on each try of an event."),
+        webhook_timestamp: int = Header(description="Epoch seconds of this try."),
+        webhook_signature: str = Header(description="As Standard Webhooks defines it."),
+    ) -> None:
+        """Sent at least once. Answer 2xx to accept it, or 410 to disable the hook."""
+
+    generate = app.openapi
+
+    def with_problems() -> dict[str, Any]:
+        description = generate()
+        schemas = description["components"]["schemas"]
+        problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
+        schemas |= problem.pop("$defs") | {"Problem": problem}
+        description["components"]["responses"] = {
+            f"Error{status}": {
+                "description": text,
+                "content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}},
+            }
+            for status, text in _ERRORS.items()
+        }
+        for path, operations in description["paths"].items():
+            for operation in operations.values():
+                for status in _statuses(path, operation):
+                    reference = {"$ref": f"#/components/responses/Error{status}"}
+                    operation["responses"][str(status)] = reference
+        # FastAPI's own error shape is never sent.
+        description["webhooks"]["alarm"]["post"]["responses"].pop("422", None)
+        for unused in ("HTTPValidationError", "ValidationError"):
+            schemas.pop(unused, None)
+        return description
+
+    app.openapi = with_problems  # type: ignore[method-assign]
+
+
+def _statuses(path: str, operation: dict[str, Any]) -> list[int]:
+    if path == "/readyz":
+        return [503]
+    if "/v1/" not in path:
+        return []
+    return [code for code in _ERRORS if code not in _BODY_ERRORS or "requestBody" in operation]

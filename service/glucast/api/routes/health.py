@@ -1,0 +1,51 @@
+"""Liveness, readiness and metrics. They need no token, and tell nothing about any patient."""
+
+from contextlib import suppress
+
+from fastapi import APIRouter, Response
+from prometheus_client import CONTENT_TYPE_LATEST
+from pydantic import BaseModel
+
+from glucast import __version__, metrics
+from glucast.api.problems import ProblemError
+from glucast.api.service import TheEngine
+from glucast.core.errors import GlucastError
+from glucast.core.units import SECOND_MS
+from glucast.inference.catalog import DEFAULT_MODEL
+from glucast.store.connection import StoreUnavailableError
+
+router = APIRouter(tags=["health"])
+
+
+class Health(BaseModel):
+    status: str = "ok"
+    version: str = __version__
+
+
+@router.get("/healthz")
+async def check_liveness() -> Health:
+    """The process answers. Restarting it would not mend Redis, so this does not test Redis."""
+    return Health()
+
+
+@router.get("/readyz")
+async def check_readiness(engine: TheEngine) -> Health:
+    """Every Redis shard answers, the stored format is known, and the default model runs."""
+    try:
+        await engine.store.ping()
+        await engine.store.check_format()
+        engine.catalog.get(DEFAULT_MODEL).try_out()
+    except GlucastError as error:
+        raise ProblemError(503, str(error)) from None
+    return Health()
+
+
+@router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+async def get_metrics(engine: TheEngine) -> Response:
+    """Prometheus metrics of all the workers of this instance."""
+    with suppress(StoreUnavailableError):
+        backlog = await engine.schedule.backlog(engine.clock())
+        metrics.OUTBOX_SIZE.set(backlog.outbox_size)
+        metrics.OUTBOX_AGE.set(backlog.outbox_overdue_ms / SECOND_MS)
+        metrics.TIMER_AGE.set(backlog.timers_overdue_ms / SECOND_MS)
+    return Response(metrics.exposition(), media_type=CONTENT_TYPE_LATEST)

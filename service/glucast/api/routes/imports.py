@@ -1,0 +1,72 @@
+"""Export files as request bodies."""
+
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+import orjson
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel, Field
+
+from glucast.api.auth import Writer
+from glucast.api.bodies import header, read_body
+from glucast.api.problems import ProblemError
+from glucast.api.schemas import Forecast, json_response
+from glucast.api.service import service_of
+from glucast.core.units import Unit
+from glucast.engine.patient_settings import ZoneName, settings_from
+from glucast.formats import DateOrder, ReadOptions
+
+router = APIRouter(prefix="/v1/patients/{patient_id}", tags=["records"])
+
+_FILE = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+
+
+class Counts(BaseModel):
+    accepted: int = Field(examples=[4032])
+    duplicates: int
+
+
+class ImportResult(Counts):
+    """`accepted` and `duplicates` count readings."""
+
+    layout: str = Field(examples=["Dexcom Clarity"])
+    timezone: str | None = Field(description="In which the file's wall-clock times were read.")
+    events: Counts
+    skipped: dict[str, int] = Field(description="Rows that were not kept, by reason.")
+    notes: list[str] = Field(description="What was inferred rather than stated in the file.")
+    forecast: Forecast
+
+
+@router.post(
+    "/imports",
+    response_model=ImportResult,
+    openapi_extra={"requestBody": {"required": True, "content": _FILE}},
+)
+async def import_file(
+    request: Request,
+    access: Writer,
+    tz: Annotated[ZoneName | None, Query(description="Else the patient's `timezone`.")] = None,
+    date_order: DateOrder | None = None,
+    unit: Annotated[Unit | None, Query(description="For a file that does not say.")] = None,
+) -> Response:
+    """The body is a vendor's export, recognised by its content. Names in it are never kept."""
+    service = service_of(request)
+    if header(request, b"content-type").lower().startswith(b"multipart/"):
+        raise ProblemError(415, "body: send the file itself, not a form: curl --data-binary @FILE")
+    tz = tz or settings_from((await service.engine.load(access)).settings).timezone
+    max_bytes = service.engine.settings.max_import_bytes
+    options = ReadOptions(ZoneInfo(tz) if tz else None, date_order, unit, max_bytes, "query")
+    done = await service.importer.import_file(access, await read_body(request, max_bytes), options)
+    readings, events, forecast = done.receipt
+    return json_response(
+        {
+            "layout": done.export.layout,
+            "timezone": tz if done.export.used_zone else None,
+            "accepted": readings,
+            "duplicates": len(done.record.readings) - readings,
+            "events": {"accepted": events, "duplicates": len(done.record.events) - events},
+            "skipped": done.export.skipped,
+            "notes": done.export.notes,
+            "forecast": orjson.Fragment(forecast),
+        }
+    )

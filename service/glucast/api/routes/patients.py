@@ -1,0 +1,97 @@
+"""Patients and their settings."""
+
+from typing import Annotated, Any
+
+import orjson
+from fastapi import APIRouter, Body, Query, Response
+from pydantic import BaseModel, Field, ValidationError
+
+from glucast.api.auth import Caller, Creator, Manager, Operator, SettingsReader
+from glucast.api.bodies import SmallJsonRoute
+from glucast.api.problems import invalid_body
+from glucast.api.schemas import Forecast, json_response
+from glucast.api.service import TheEngine
+from glucast.engine import patients, queries
+from glucast.engine.patient_settings import PatientSettings, settings_from
+
+router = APIRouter(prefix="/v1", tags=["patients"], route_class=SmallJsonRoute)
+
+
+class Identity(BaseModel):
+    patient: str | None = Field(description="Null for the admin token.", examples=["patient-1"])
+    scopes: list[str] = Field(examples=[["read", "write"]])
+
+
+class ListedPatient(BaseModel):
+    id: str = Field(examples=["patient-1"])
+    forecast: Forecast
+
+
+class PatientPage(BaseModel):
+    patients: list[ListedPatient]
+    next: str | None = Field(description="Give it as `after` for the next page; null at the end.")
+
+
+@router.get("/me")
+async def get_identity(caller: Caller) -> Identity:
+    """Whom the caller's token is for, and what it may do."""
+    patient_id, scopes = caller
+    return Identity(patient=patient_id, scopes=scopes.labels)
+
+
+@router.get("/patients", response_model=PatientPage)
+async def list_patients(
+    engine: TheEngine,
+    _: Operator,
+    after: Annotated[str, Query(max_length=64)] = "",
+    limit: Annotated[int, Query(ge=1, le=1_000)] = 100,
+    alarming: Annotated[bool, Query(description="Only those with a standing alarm.")] = False,
+) -> Response:
+    """In order of id."""
+    ids = await engine.store.ids_after(after, limit + 1, alarming)
+    forecasts = await queries.stored_forecasts(engine, ids[:limit])
+    listed = [{"id": id_, "forecast": orjson.Fragment(each)} for id_, each in forecasts.items()]
+    return json_response({"patients": listed, "next": ids[limit - 1] if ids[limit:] else None})
+
+
+@router.get("/patients/{patient_id}")
+async def get_settings(engine: TheEngine, access: SettingsReader) -> PatientSettings:
+    return settings_from((await engine.load(access)).settings)
+
+
+@router.put("/patients/{patient_id}")
+async def put_settings(
+    engine: TheEngine, access: Creator, settings: PatientSettings
+) -> PatientSettings:
+    """Creates the patient or replaces the settings; what is left out takes its default."""
+    return await patients.change_settings(engine, access, lambda _: settings)
+
+
+@router.patch("/patients/{patient_id}")
+async def patch_settings(
+    engine: TheEngine,
+    access: Creator,
+    patch: Annotated[dict[str, Any], Body(examples=[{"alarms": {"low_threshold": 80}}])],
+) -> PatientSettings:
+    """Changes the settings given, as a JSON merge patch: null restores a default."""
+
+    def patched(settings: PatientSettings) -> PatientSettings:
+        try:
+            return PatientSettings.model_validate(_merged(settings.model_dump(), patch))
+        except ValidationError as error:
+            raise invalid_body(error) from None
+
+    return await patients.change_settings(engine, access, patched)
+
+
+@router.delete("/patients/{patient_id}", status_code=204)
+async def erase_patient(engine: TheEngine, access: Manager) -> None:
+    """Erases everything held about the patient, tokens and unsent webhooks included."""
+    await patients.erase_patient(engine, access)
+
+
+def _merged(old: Any, patch: Any) -> Any:
+    if not (isinstance(old, dict) and isinstance(patch, dict)):
+        return patch
+    merged = old | {name: _merged(old.get(name), value) for name, value in patch.items()}
+    return {name: value for name, value in merged.items() if value is not None or name not in old}

@@ -1,0 +1,161 @@
+"""Readings and events."""
+
+import asyncio
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import orjson
+from fastapi import APIRouter, Query, Request, Response
+
+from glucast.api.auth import BEARER, PatientId, Reader, claimed_access
+from glucast.api.bodies import header, read_items
+from glucast.api.problems import ProblemError
+from glucast.api.record_parsing import (
+    Parsed,
+    Record,
+    parse_event,
+    parse_reading,
+    parse_records,
+    parse_time,
+)
+from glucast.api.schemas import (
+    HeldEvent,
+    HeldReading,
+    NewEvent,
+    NewReading,
+    WriteResult,
+    json_response,
+    one_or_many,
+)
+from glucast.api.service import TheEngine, service_of
+from glucast.core.records import Events, Readings
+from glucast.core.units import Unit
+from glucast.engine.access import Access
+from glucast.engine.engine import Engine, Write
+from glucast.engine.patient_settings import settings_from
+from glucast.engine.queries import records_between
+from glucast.engine.timeline import RecordChanges
+from glucast.engine.times import rfc3339
+from glucast.store.encoding import Scope
+
+router = APIRouter(prefix="/v1/patients/{patient_id}", tags=["records"])
+
+# A longer body is read only once the token has been checked.
+_MAX_UNCHECKED_BYTES = 4_096
+_MAX_INLINE_RECORDS = 500
+
+Bound = Annotated[str | None, Query(description="RFC 3339 or an epoch number; included.")]
+
+
+@router.post(
+    "/readings",
+    response_model=WriteResult,
+    dependencies=[BEARER],
+    openapi_extra=one_or_many(NewReading),
+)
+async def post_readings(request: Request, patient_id: PatientId) -> Response:
+    """Stores one reading or many, and returns the forecast. 422 if every one is rejected."""
+    access = claimed_access(request, patient_id, Scope.WRITE, may_create=True)
+    parsed = await _parse_body(request, access, parse_reading)
+    changes = RecordChanges(readings=parsed.records)
+    receipt = await service_of(request).engine.write(Write(access, changes))
+    return _result(parsed, receipt.accepted_readings, receipt.forecast)
+
+
+@router.post(
+    "/events",
+    response_model=WriteResult,
+    dependencies=[BEARER],
+    openapi_extra=one_or_many(NewEvent),
+)
+async def post_events(request: Request, patient_id: PatientId) -> Response:
+    """Stores insulin, carbs, activity or a sensor change. The same time and type is one event."""
+    access = claimed_access(request, patient_id, Scope.WRITE, may_create=True)
+    parsed = await _parse_body(request, access, parse_event)
+    changes = RecordChanges(events=parsed.records)
+    receipt = await service_of(request).engine.write(Write(access, changes))
+    return _result(parsed, receipt.accepted_events, receipt.forecast)
+
+
+@router.get("/readings", response_model=list[HeldReading])
+async def get_readings(
+    engine: TheEngine,
+    access: Reader,
+    since: Bound = None,
+    until: Bound = None,
+    unit: Unit = Unit.MGDL,
+) -> Response:
+    """Oldest first."""
+    readings, _ = await _between(engine, access, since, until)
+    return json_response(
+        [
+            {"time": rfc3339(time_ms), "value": round(mgdl / unit.in_mgdl, 2), "unit": unit}
+            for time_ms, mgdl in readings.rows()
+        ]
+    )
+
+
+@router.get("/events", response_model=list[HeldEvent])
+async def get_events(
+    engine: TheEngine, access: Reader, since: Bound = None, until: Bound = None
+) -> Response:
+    """Oldest first."""
+    _, events = await _between(engine, access, since, until)
+    return json_response(
+        [
+            {"time": rfc3339(event.time_ms), "type": event.type.label, "value": event.value}
+            for event in events.rows()
+        ]
+    )
+
+
+async def _parse_body(
+    request: Request, access: Access, parse: Callable[[dict[str, Any], int], Record]
+) -> Parsed[Record]:
+    engine = service_of(request).engine
+    size = int(header(request, b"content-length") or _MAX_UNCHECKED_BYTES)
+    if size >= _MAX_UNCHECKED_BYTES or header(request, b"content-encoding"):
+        await engine.glance(access)
+    try:
+        items = await read_items(request)
+        limits = engine.clock(), engine.settings.retention_ms
+        if len(items) > _MAX_INLINE_RECORDS:
+            parsed = await asyncio.to_thread(lambda: parse_records(items, parse, None, *limits))
+        else:
+            parsed = parse_records(items, parse, None, *limits)
+        if parsed.needs_zone and (zone := settings_from((await engine.load(access)).settings).zone):
+            parsed = await asyncio.to_thread(lambda: parse_records(items, parse, zone, *limits))
+        if parsed.rejected and not parsed.records:
+            raise ProblemError(422, parsed.rejected[0]["reason"], rejected=parsed.rejected)
+    except ProblemError:
+        await engine.glance(access)  # A bad token is the first thing to hear of.
+        raise
+    return parsed
+
+
+def _result(parsed: Parsed[Record], accepted: int, forecast: bytes) -> Response:
+    body = b'{"accepted":%d,"duplicates":%d,"rejected":%b,"forecast":%b}' % (
+        accepted,
+        len(parsed.records) - accepted,
+        orjson.dumps(parsed.rejected),
+        forecast,
+    )
+    return Response(body, media_type="application/json")
+
+
+async def _between(
+    engine: Engine, access: Access, since: str | None, until: str | None
+) -> tuple[Readings, Events]:
+    zone = settings_from((await engine.load(access)).settings).zone
+
+    def bound_ms(text: str | None, field: str) -> int | None:
+        if text is None:
+            return None
+        # An offset's unescaped "+" arrives as a space.
+        start, space, offset = text.rpartition(" ")
+        if space and ":" in start:
+            text = f"{start}+{offset}"
+        return parse_time(text, zone, engine.clock(), field)
+
+    since_ms, until_ms = bound_ms(since, "since"), bound_ms(until, "until")
+    return await records_between(engine, access, since_ms, until_ms)

@@ -1,0 +1,110 @@
+"""Webhooks: the same routes for one patient's and for the operator's."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from fastapi import APIRouter, Request
+from pydantic import BaseModel, Field
+
+from glucast.api.auth import Creator, Manager, Operator
+from glucast.api.bodies import SmallJsonRoute
+from glucast.api.service import TheEngine, service_of
+from glucast.core.alarm_state import Kind
+from glucast.engine import webhooks
+from glucast.engine.times import to_datetime
+from glucast.store.encoding import Webhook
+
+
+class NewWebhook(BaseModel, extra="forbid"):
+    url: str = Field(max_length=2_000, examples=["https://app.example/glucast"])
+    kinds: list[Kind] | None = Field(
+        default=None,
+        min_length=1,
+        max_length=10,
+        description="All when left out. `low` does not imply `urgent_low`: name both.",
+    )
+
+
+class ListedWebhook(BaseModel):
+    id: str = Field(examples=["wh_0a1b2c3d4e5f"])
+    url: str
+    kinds: list[Kind]
+    disabled: bool = Field(description="After a 410, until a test event is delivered.")
+    created_at: datetime
+
+
+class WebhookWithSecret(ListedWebhook):
+    secret: str = Field(description="Shown only here. Standard Webhooks libraries take it as is.")
+
+
+class QueuedTest(BaseModel):
+    id: str = Field(description="Its `webhook-id`.")
+
+
+class Delivery(BaseModel):
+    id: str = Field(description="The `webhook-id`, the same for each try of an event.")
+    type: str = Field(examples=["alarm.raised"])
+    time: datetime
+    attempt: int
+    outcome: Literal["delivered", "failed", "disabled", "superseded", "expired"]
+    status: int | None = Field(description="The receiver's HTTP status.", examples=[204])
+    detail: str
+
+
+def _routes(prefix: str, tag: str, owner: Any, creator: Any) -> APIRouter:
+    router = APIRouter(prefix=prefix, tags=[tag], route_class=SmallJsonRoute)
+
+    @router.post("", status_code=201)
+    async def add_webhook(request: Request, access: creator, hook: NewWebhook) -> WebhookWithSecret:
+        """The URL must be public https, unless the operator has admitted its network."""
+        service = service_of(request)
+        await service.guard.check_new(hook.url)
+        added = await webhooks.add_webhook(service.engine, access, hook.url, hook.kinds or [*Kind])
+        return WebhookWithSecret(secret=added.secret, **_fields(added))
+
+    @router.get("")
+    async def list_webhooks(engine: TheEngine, access: owner) -> list[ListedWebhook]:
+        hooks = await webhooks.list_webhooks(engine, access)
+        return [ListedWebhook(**_fields(hook)) for hook in hooks]
+
+    @router.delete("/{hook_id}", status_code=204)
+    async def delete_webhook(engine: TheEngine, access: owner, hook_id: str) -> None:
+        await webhooks.delete_webhook(engine, access, hook_id)
+
+    @router.post("/{hook_id}/test", status_code=202)
+    async def test_webhook(engine: TheEngine, access: owner, hook_id: str) -> QueuedTest:
+        """Sends a `webhook.test` event; `deliveries` shows how it went."""
+        return QueuedTest(id=await webhooks.send_test(engine, access, hook_id))
+
+    @router.post("/{hook_id}/rotate")
+    async def rotate_secret(engine: TheEngine, access: owner, hook_id: str) -> WebhookWithSecret:
+        """For the next 24 hours, events are signed with both the old secret and the new one."""
+        hook = await webhooks.rotate_secret(engine, access, hook_id)
+        return WebhookWithSecret(secret=hook.secret, **_fields(hook))
+
+    @router.get("/{hook_id}/deliveries")
+    async def list_deliveries(engine: TheEngine, access: owner, hook_id: str) -> list[Delivery]:
+        """Recent attempts, newest first."""
+        return [
+            Delivery.model_validate(
+                each._asdict()
+                | {"id": each.message_id, "time": to_datetime(each.time_ms), "attempt": each.number}
+            )
+            for each in await webhooks.list_attempts(engine, access, hook_id)
+        ]
+
+    return router
+
+
+def _fields(hook: Webhook) -> dict[str, Any]:
+    return {
+        "id": hook.id,
+        "url": hook.url,
+        "kinds": hook.kinds,
+        "disabled": hook.disabled,
+        "created_at": to_datetime(hook.created_ms),
+    }
+
+
+router = _routes("/v1/patients/{patient_id}/webhooks", "webhooks", Manager, Creator)
+operator_router = _routes("/v1/webhooks", "webhooks for all patients", Operator, Operator)

@@ -1,0 +1,140 @@
+"""The shapes of records and forecasts, for the OpenAPI description.
+
+The routes that carry them are the busy ones, and build their JSON directly.
+"""
+
+from datetime import datetime
+from typing import Any, Literal
+
+import orjson
+from fastapi import Response
+from pydantic import BaseModel, Field
+
+from glucast.core.alarm_state import Kind
+from glucast.core.records import EVENT_TYPES
+from glucast.core.units import Unit
+
+_TIME = Field(
+    description="RFC 3339, or epoch seconds or milliseconds. Without an offset it needs the "
+    "patient's `timezone`.",
+    examples=["2026-03-15T12:40:00Z"],
+)
+
+
+class NewReading(BaseModel):
+    time: str | float = _TIME
+    value: float | Literal["low", "high"] = Field(examples=[96])
+    unit: Literal["mg/dL", "mmol/L"] = "mg/dL"
+
+
+class NewEvent(BaseModel):
+    time: str | float = _TIME
+    type: str = Field(json_schema_extra={"enum": [*EVENT_TYPES]}, examples=["carbs"])
+    value: float = Field(
+        default=1,
+        description="U for `bolus` and `long_acting`, U/h for `basal_rate`, g for `carbs`. "
+        "Only `sensor_start` may leave it out.",
+        examples=[45],
+    )
+
+
+class HeldReading(BaseModel):
+    time: datetime
+    value: float = Field(examples=[96])
+    unit: Unit
+
+
+class HeldEvent(BaseModel):
+    time: datetime
+    type: str = Field(examples=["carbs"])
+    value: float = Field(examples=[45])
+
+
+class ModelUsed(BaseModel):
+    name: str = Field(examples=["lstm"])
+    version: str = Field(examples=["3f9c2a1"])
+    requested: str = Field(default="", description="Present when that model had to give way.")
+    forecast_source: str = Field(default="", description="Present when two models had a part.")
+    risk_source: str = Field(default="", description="Present when two models had a part.")
+
+
+class Current(BaseModel):
+    time: datetime
+    value: float = Field(examples=[96])
+    rate_per_minute: float | None = Field(examples=[-1.4])
+
+
+class Horizon(BaseModel):
+    horizon_minutes: int = Field(examples=[30])
+    time: datetime
+    mean: float = Field(examples=[74.2])
+    std: float = Field(examples=[12.1])
+    lower: float = Field(description="`lower` and `upper` bound 90%.", examples=[54.3])
+    upper: float = Field(examples=[94.1])
+
+
+class LowRisk(BaseModel):
+    threshold: float = Field(examples=[70])
+    within_30: float | None = Field(examples=[0.46])
+    within_60: float | None = Field(examples=[0.63])
+
+
+class StandingAlarm(BaseModel):
+    id: str = Field(examples=["a1"])
+    kind: Kind
+    since: datetime
+    acknowledged: bool
+
+
+class Forecast(BaseModel):
+    status: Literal["ok", "stale", "no_data"] = Field(
+        description="`stale` when the newest reading is over 20 minutes old. Only `ok` carries "
+        "forecasts and risk, and only then is `current` current."
+    )
+    unit: Unit
+    model: ModelUsed | None
+    current: Current | None
+    forecasts: list[Horizon]
+    low_risk: LowRisk | None
+    alarm: StandingAlarm | None
+    warnings: list[str] = Field(
+        description="`short_history`, `sensor_warm_up`, `flat_signal`, `sudden_jump`, or "
+        "`forecast_unavailable` when no model answered.",
+        examples=[[]],
+    )
+
+
+class Rejection(BaseModel):
+    index: int
+    reason: str = Field(examples=["value: 5.6 mg/dL is under 20 mg/dL; it looks like mmol/L"])
+
+
+class WriteResult(BaseModel):
+    accepted: int = Field(description="New records and corrections.", examples=[1])
+    duplicates: int
+    rejected: list[Rejection]
+    forecast: Forecast
+
+
+class WebhookData(BaseModel):
+    patient: str | None = Field(description="Null in a test of an operator-wide hook.")
+    sequence: int = Field(description="Rises with each event of this patient.", examples=[7])
+    alarm: StandingAlarm | None
+    forecast: Forecast | None = Field(description="As it was at `timestamp`.")
+    message: str = Field(examples=["Low predicted: 96 mg/dL at 13:40 CET."])
+
+
+class WebhookEvent(BaseModel):
+    type: Literal["alarm.raised", "alarm.repeated", "alarm.cleared", "webhook.test"]
+    timestamp: datetime
+    data: WebhookData
+
+
+def one_or_many(model: type[BaseModel]) -> dict[str, Any]:
+    schema = model.model_json_schema()
+    either = {"anyOf": [schema, {"type": "array", "items": schema}]}
+    return {"requestBody": {"required": True, "content": {"application/json": {"schema": either}}}}
+
+
+def json_response(content: Any, status: int = 200) -> Response:
+    return Response(orjson.dumps(content), status, media_type="application/json")

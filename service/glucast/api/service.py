@@ -1,0 +1,34 @@
+"""What the routes of one worker share."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from glucast.api.rate_limit import RateLimit
+from glucast.delivery.targets import TargetGuard
+from glucast.engine.engine import Engine
+from glucast.engine.imports import Importer
+
+SCOPE_KEY = "glucast.service"
+
+
+@dataclass(frozen=True, slots=True)
+class Service:
+    engine: Engine
+    importer: Importer
+    guard: TargetGuard
+    rate_limit: RateLimit
+    admin_digest: str
+
+
+def service_of(request: Request) -> Service:
+    service: Service = request.scope[SCOPE_KEY]
+    return service
+
+
+async def _engine(request: Request) -> Engine:
+    return service_of(request).engine
+
+
+TheEngine = Annotated[Engine, Depends(_engine)]

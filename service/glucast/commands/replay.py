@@ -1,0 +1,118 @@
+"""`glucast replay`"""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from glucast.commands.file_options import (
+    DateOrderOption,
+    TzOption,
+    UnitOption,
+    _machine_zone,
+    _named_zone,
+    read_path,
+)
+from glucast.commands.serve import ModelsOption
+from glucast.core.alarm_state import Kind, Sensitivity
+from glucast.core.errors import GlucastError
+from glucast.formats import Export, Record
+
+if TYPE_CHECKING:
+    from glucast.core.alarm_scoring import AlarmScore
+    from glucast.engine.patient_settings import PatientSettings
+    from glucast.engine.replay import Replayed
+
+
+def replay(
+    file: Annotated[Path, typer.Argument(help="An export file or a CSV; - for standard input.")],
+    tz: TzOption = None,
+    date_order: DateOrderOption = None,
+    unit: UnitOption = None,
+    model: Annotated[str | None, typer.Option(metavar="NAME", help="[default: lstm]")] = None,
+    models: ModelsOption = None,
+    sensitivity: Annotated[Sensitivity, typer.Option(case_sensitive=False)] = Sensitivity.BALANCED,
+    low_threshold: Annotated[float, typer.Option(min=60, max=100, help="In mg/dL.")] = 70,
+    patient: Annotated[
+        str | None, typer.Option(metavar="ID", help="Whose records, in a file of several.")
+    ] = None,
+    json: Annotated[bool, typer.Option("--json", help="One line for each reading.")] = False,
+) -> None:
+    """Run a file through the live forecasts and alarms, without a server."""
+    from glucast.engine.patient_settings import AlarmPreferences, PatientSettings
+    from glucast.engine.replay import replay_record
+    from glucast.engine.replay_report import json_lines
+    from glucast.inference.catalog import Catalog
+
+    catalog = Catalog(models)
+    if model is not None:
+        catalog.get(model)
+    preferences = AlarmPreferences(low_threshold=low_threshold, sensitivity=sensitivity)
+    settings = PatientSettings(model=model, alarms=preferences)
+    export = read_path(file, tz, date_order, unit)
+    record = _chosen(export, patient)
+    # This machine's zone says nothing about the person, unless the file's times were read in it.
+    zone = _named_zone(tz) if tz else _machine_zone() if export.used_zone else None
+    replayed = replay_record(catalog, record.readings, record.events, settings, zone, render=json)
+    if json:
+        sys.stdout.buffer.writelines(json_lines(replayed))
+        sys.stdout.flush()
+    else:
+        typer.echo("\n".join(_summary(replayed, settings, export.layout)))
+
+
+def _chosen(export: Export, patient: str | None) -> Record:
+    if patient is None and len(export.people) == 1:
+        (patient,) = export.people
+    if patient not in export.people:
+        some = ", ".join(map(repr, list(export.people)[:5]))
+        raise GlucastError(f"choose one of the file's patients with --patient, such as {some}")
+    if not len(export.people[patient].readings):
+        raise GlucastError("the file holds no glucose readings to replay")
+    return export.people[patient]
+
+
+def _summary(replayed: "Replayed", settings: "PatientSettings", layout: str) -> Iterator[str]:
+    from glucast.engine import replay_report
+    from glucast.engine.times import rfc3339
+
+    first, last = map(rfc3339, replayed.readings.time_ms[[0, -1]].tolist())
+    yield f"{len(replayed.readings):,} readings ({layout}), {first} to {last}"
+    yield f"\nForecasts by {settings.model_name}; errors in mg/dL"
+    if stood_in := sum(replayed.gave_way):
+        yield f"  The default model stood in for {stood_in:,} readings."
+    yield f"  {'ahead':<8}{'scored':>8}{'RMSE':>8}{'last value':>12}{'in 90% band':>13}"
+    for each in replay_report.accuracies(replayed):
+        yield (
+            f"  {f'{each.horizon_minutes} min':<8}{each.count:>8,}{_shown(each.rmse, '.1f'):>8}"
+            f"{_shown(each.last_value_rmse, '.1f'):>12}{_shown(each.coverage, '.0%'):>13}"
+        )
+
+    chosen = settings.alarms.sensitivity
+    raised = replay_report.alarms_raised(replayed)
+    yield f"\nAlarms raised at {chosen}: " + ", ".join(f"{raised[kind]} {kind}" for kind in Kind)
+    scores = replay_report.alarm_scores(replayed, settings.alarm_settings)
+    threshold = settings.alarms.low_threshold
+    yield f"\n{scores[chosen].events} lows below {threshold:g} in {scores[chosen].days:.1f} days"
+    yield "  sensitivity    warned  15 min ahead  median lead  false alarms a day"
+    for sensitivity, score in scores.items():
+        yield _score_row(sensitivity, score)
+    for part, part_score in (("day", scores[chosen].day), ("night", scores[chosen].night)):
+        if part_score:
+            yield _score_row(f"{chosen}, {part}", part_score)
+    yield "\nPeople treat coming lows, so some false alarms were right. Not a medical device."
+
+
+def _score_row(name: str, score: "AlarmScore") -> str:
+    lead = score.median_lead_minutes
+    return (
+        f"  {name:<16}{_shown(score.warned, '.0%'):>5}{_shown(score.warned_15, '.0%'):>14}"
+        f"{'-' if lead is None else f'{lead:.0f} min':>13}"
+        f"{_shown(score.false_alarms_per_day, '.2f'):>20}"
+    )
+
+
+def _shown(value: float | None, spec: str) -> str:
+    return "-" if value is None else format(value, spec)

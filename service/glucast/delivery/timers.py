@@ -1,0 +1,22 @@
+"""Runs the alarm rules for patients whose timer is due: `no_data`, repeats, ended snoozes."""
+
+import asyncio
+
+from glucast.core.units import SECOND_MS
+from glucast.engine.alarm_actions import run_timer
+from glucast.engine.engine import Engine
+
+POLL_SECONDS = 0.5
+_LEASE_MS = 10 * SECOND_MS
+_EACH_SHARD = 4
+
+
+async def run_due_timers(engine: Engine) -> None:
+    """One round. A timer that fails falls due again when its lease ends."""
+    due = await engine.schedule.lease_timers(engine.clock(), _LEASE_MS, _EACH_SHARD)
+    if not due:
+        await asyncio.sleep(POLL_SECONDS)
+    timers = [run_timer(engine, patient_id) for patient_id in due]
+    for outcome in await asyncio.gather(*timers, return_exceptions=True):
+        if outcome is not None:
+            raise outcome

@@ -1,0 +1,41 @@
+"""Who is asking, and whether a patient's tokens allow it."""
+
+import hashlib
+from typing import NamedTuple
+
+from glucast.engine.errors import ForbiddenError, NotFoundError, UnknownTokenError
+from glucast.store.encoding import Scope, unpack
+from glucast.store.keys import OPERATOR
+from glucast.store.patients import StoredPatient
+
+ALL_SCOPES = Scope.READ | Scope.WRITE | Scope.MANAGE
+
+
+class Access(NamedTuple):
+    patient_id: str
+    token_digest: str = ""  # empty for the admin, and for the service's own work
+    any_of: Scope = ALL_SCOPES
+    may_create: bool = False  # an admin's first write creates the patient
+
+    def check(self, patient: StoredPatient) -> int:
+        """Returns the caller's scopes."""
+        if not self.token_digest:
+            if not (patient.version or self.may_create or self.patient_id == OPERATOR):
+                raise NotFoundError(f"patient: there is no {self.patient_id!r}")
+            return ALL_SCOPES.value
+        if not patient.token:
+            raise UnknownTokenError("authorization: the token is unknown or revoked")
+        scopes: int = unpack(patient.token)[0]
+        if not scopes & self.any_of.value:
+            needed = " or ".join(self.any_of.labels)
+            raise ForbiddenError(f"authorization: the token lacks the scope {needed}")
+        return scopes
+
+
+def token_digest(token: bytes) -> str:
+    return digest_of_sha1(hashlib.sha1(token, usedforsecurity=False).hexdigest())
+
+
+def digest_of_sha1(sha1_hex: str) -> str:
+    """Nightscout clients send only a token's SHA-1, so what is stored is a hash of that."""
+    return hashlib.sha256(sha1_hex.encode()).hexdigest()[:32]

@@ -1,0 +1,106 @@
+"""A change to one patient that is ready to commit: new state, history and outgoing messages."""
+
+import secrets
+from collections.abc import Sequence
+from typing import Any
+
+import orjson
+
+from glucast.core import alarms
+from glucast.core.alarm_state import Alarm, AlarmState, Kind, Notification, NotificationType
+from glucast.engine.forecast_json import alarm_object, forecast_object
+from glucast.engine.messages import alarm_message
+from glucast.engine.patient_settings import PatientSettings, settings_from
+from glucast.engine.times import rfc3339
+from glucast.store.encoding import Message, PastAlarm, Webhook, unpack_webhooks
+from glucast.store.keys import OPERATOR
+from glucast.store.patients import StoredPatient
+
+TEST_EVENT = "webhook.test"
+
+
+class Draft:
+    __slots__ = ("commit", "forecast", "now_ms", "patient", "sent", "settings", "state")
+
+    def __init__(self, patient: StoredPatient, now_ms: int) -> None:
+        self.patient = patient
+        self.now_ms = now_ms
+        self.commit = patient.begin()
+        self.settings = settings_from(patient.settings)
+        self.state = patient.alarm_state()
+        self.forecast = patient.forecast
+        self.sent: list[Notification] = []
+
+    def forecast_object(self) -> bytes:
+        return forecast_object(self.forecast, self.state, self.now_ms)
+
+    def set_settings(self, settings: PatientSettings) -> None:
+        self.settings = settings
+        self.commit.set_settings(settings.stored())
+
+    def set_alarms(self, state: AlarmState, sent: Sequence[Notification] = ()) -> None:
+        before, self.state = self.state, state
+        self.sent += sent
+        timer_ms = alarms.next_timer_ms(state, self.settings.alarm_settings)
+        self.commit.set_alarm_state(state, timer_ms)
+        if before.glucose == state.glucose and before.silence == state.silence:
+            return
+        self.commit.set_alarming(bool(state.standing))
+        cleared = {each.alarm.number for each in sent if each.type is NotificationType.CLEARED}
+        for old, new in ((before.glucose, state.glucose), (before.silence, state.silence)):
+            if old and (new is None or new.number != old.number):
+                outcome = "escalated" if new and old.number not in cleared else "cleared"
+                self.commit.put_past_alarm(_past(old, self.now_ms, outcome))
+            if new and new != old:
+                self.commit.put_past_alarm(_past(new, None, "standing"))
+
+    def address_notifications(self, operator_hooks: Sequence[Webhook]) -> None:
+        """Puts a message in the outbox for each notification and each hook that wants it."""
+        hooks = [(self.patient.id, hook) for hook in unpack_webhooks(self.patient.webhooks)]
+        hooks += [(OPERATOR, hook) for hook in operator_hooks]
+        sequence = int(self.patient.sequence or 0)
+        for notification in self.sent:
+            sequence += 1
+            alarm = notification.alarm
+            # Whoever heard of any stage of an alarm hears of its end.
+            cleared = notification.type is NotificationType.CLEARED
+            kinds = set(alarm.announced) if cleared else {alarm.kind}
+            message = alarm_message(notification, self.state, self.settings, self.now_ms)
+            body = self._payload(notification.type, sequence, alarm_object(alarm), message)
+            track = "silence" if alarm.kind is Kind.NO_DATA else "glucose"
+            for owner, hook in hooks:
+                if not hook.disabled and kinds.intersection(hook.kinds):
+                    self._enqueue(owner, hook, track, notification.type, body)
+        self.commit.set_sequence(sequence)
+
+    def send_test(self, hook: Webhook) -> str:
+        sequence = int(self.patient.sequence or 0) + 1
+        self.commit.set_sequence(sequence)
+        body = self._payload(TEST_EVENT, sequence, None, "A test from glucast. This is no alarm.")
+        return self._enqueue(self.patient.id, hook, "test", TEST_EVENT, body)
+
+    def _payload(
+        self, event_type: str, sequence: int, alarm: dict[str, Any] | None, message: str
+    ) -> bytes:
+        about_patient = self.patient.id != OPERATOR
+        data = {
+            "patient": self.patient.id if about_patient else None,
+            "sequence": sequence,
+            "alarm": alarm,
+            "forecast": orjson.Fragment(self.forecast_object()) if about_patient else None,
+            "message": message,
+        }
+        return orjson.dumps({"type": event_type, "timestamp": rfc3339(self.now_ms), "data": data})
+
+    def _enqueue(self, owner: str, hook: Webhook, track: str, event_type: str, body: bytes) -> str:
+        message_id = f"msg_{secrets.token_hex(12)}"
+        self.commit.enqueue(
+            Message(message_id, owner, hook.id, track, event_type, body, self.now_ms)
+        )
+        return message_id
+
+
+def _past(alarm: Alarm, ended_ms: int | None, outcome: str) -> PastAlarm:
+    # An urgent low that has stepped down stays urgent in the history.
+    kind = Kind.URGENT_LOW if Kind.URGENT_LOW in alarm.announced else alarm.kind
+    return PastAlarm(alarm.number, kind, alarm.since_ms, alarm.acknowledged_ms, ended_ms, outcome)

@@ -1,0 +1,182 @@
+"""The one way in to a patient's stored state: batched reads, and version-checked writes."""
+
+import asyncio
+import random
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
+
+from glucast import metrics
+from glucast.core.accuracy import SCORED_MINUTES
+from glucast.core.errors import GlucastError
+from glucast.engine.access import Access
+from glucast.engine.batching import Batcher
+from glucast.engine.drafts import Draft
+from glucast.engine.errors import ConflictError
+from glucast.engine.ingest import Ingested, ingest
+from glucast.engine.timeline import RecordChanges, blocks_to_load
+from glucast.engine.times import Clock, system_clock
+from glucast.inference.catalog import Catalog
+from glucast.settings import Settings
+from glucast.store.connection import Connection, StoreUnavailableError
+from glucast.store.encoding import Webhook, unpack_webhooks
+from glucast.store.keys import OPERATOR, ShardKeys
+from glucast.store.patients import PatientStore, StoredPatient, Wanted
+from glucast.store.schedule import Schedule
+
+Result = TypeVar("Result")
+
+_MAX_TRIES = 40
+_CONFLICT = "the patient is being changed by other requests"
+
+
+@dataclass(slots=True)
+class Write:
+    access: Access
+    changes: RecordChanges = field(default_factory=RecordChanges)
+    # Runs on the loaded patient before the forecast, to add to the same commit or to refuse.
+    amend: Callable[[Draft], None] | None = None
+
+
+class Receipt(NamedTuple):
+    accepted_readings: int
+    accepted_events: int
+    forecast: bytes  # the forecast object
+
+
+class Engine:
+    def __init__(
+        self,
+        connection: Connection,
+        catalog: Catalog,
+        settings: Settings,
+        clock: Clock = system_clock,
+    ) -> None:
+        self.connection = connection
+        self.store = PatientStore(connection)
+        self.schedule = Schedule(connection)
+        self.catalog = catalog
+        self.settings = settings
+        self.clock = clock
+        # Told of each shard that gains a message, so that delivery need not wait for its poll.
+        self.on_message: Callable[[ShardKeys], None] = lambda shard: None
+        self._loads = Batcher[Wanted, StoredPatient](self.store.load, settings.max_pending)
+        self._glances = Batcher[Wanted, StoredPatient](self.store.glance, settings.max_pending)
+        self._edits = Batcher[Draft, None](self._commit, settings.max_pending)
+        self._writes = Batcher[Write, Receipt](self._write_batch, settings.max_pending)
+
+    async def load(self, access: Access, blocks: range | None = None) -> StoredPatient:
+        patient = await self._loads.submit(Wanted(access.patient_id, access.token_digest, blocks))
+        access.check(patient)
+        return patient
+
+    async def glance(self, access: Access) -> StoredPatient:
+        """Only the alarms and the stored forecast."""
+        patient = await self._glances.submit(Wanted(access.patient_id, access.token_digest))
+        access.check(patient)
+        return patient
+
+    async def write(self, write: Write) -> Receipt:
+        """Changes records or settings, and with them the forecast and the alarms."""
+        return await retry_on_conflict(lambda: self.write_once(write))
+
+    def write_once(self, write: Write) -> Awaitable[Receipt]:
+        """As `write`, but a lost race raises ConflictError."""
+        return self._writes.submit(write, write.access.patient_id)
+
+    async def edit(self, access: Access, change: Callable[[Draft], Awaitable[Result]]) -> Result:
+        """A change that needs no new forecast. `change` runs again after a lost race."""
+
+        async def attempt() -> Result:
+            draft = Draft(await self.load(access), self.clock())
+            result = await change(draft)
+            await self._edits.submit(draft)
+            return result
+
+        return await retry_on_conflict(attempt)
+
+    async def _write_batch(self, writes: list[Write]) -> list[Receipt | Exception]:
+        metrics.BATCH_SIZE.observe(len(writes))
+        now_ms, retention_ms = self.clock(), self.settings.retention_ms
+        touched = [write.changes.touched_blocks() for write in writes]
+        loaded = await self.store.load(
+            [
+                Wanted(*write.access[:2], blocks_to_load(write.changes, span, now_ms, retention_ms))
+                for write, span in zip(writes, touched, strict=True)
+            ]
+        )
+        results: dict[int, Receipt | Exception] = {}
+        drafts: dict[int, Draft] = {}
+        for row, (write, patient) in enumerate(zip(writes, loaded, strict=True)):
+            if isinstance(patient, Exception):
+                results[row] = patient
+                continue
+            try:
+                write.access.check(patient)
+                draft = Draft(patient, now_ms)
+                if write.amend:
+                    write.amend(draft)
+                drafts[row] = draft
+            except Exception as error:  # One patient's fault must not cost the others.
+                results[row] = error
+        if drafts:
+            ready = list(drafts.values())
+            changes = [writes[row].changes for row in drafts]
+            spans = [touched[row] for row in drafts]
+            done = ingest(ready, changes, spans, self.catalog, now_ms, retention_ms)
+            failures = await self._commit(ready)
+            _count(done, [index for index, failure in enumerate(failures) if not failure])
+            for index, (row, draft) in enumerate(drafts.items()):
+                results[row] = failures[index] or Receipt(
+                    done.accepted_readings[index],
+                    done.accepted_events[index],
+                    draft.forecast_object(),
+                )
+        return [results[row] for row in range(len(writes))]
+
+    async def _commit(self, drafts: Sequence[Draft]) -> list[GlucastError | None]:
+        failures: dict[Draft, GlucastError] = {}
+        if notifying := [draft for draft in drafts if draft.sent]:
+            try:
+                operator_hooks = await self._operator_hooks()
+                for draft in notifying:
+                    draft.address_notifications(operator_hooks)
+            except StoreUnavailableError as error:
+                failures = dict.fromkeys(notifying, error)
+        ready = [draft for draft in drafts if draft not in failures]
+        applied = await self.store.commit([draft.commit for draft in ready])
+        for draft, outcome in zip(ready, applied, strict=True):
+            if isinstance(outcome, StoreUnavailableError):
+                failures[draft] = outcome
+            elif not outcome:
+                failures[draft] = ConflictError(_CONFLICT)
+            else:
+                for notification in draft.sent:
+                    metrics.NOTIFICATIONS.labels(notification.type, notification.alarm.kind).inc()
+                if draft.commit.has_messages:
+                    self.on_message(draft.patient.keys.shard)
+        return [failures.get(draft) for draft in drafts]
+
+    async def _operator_hooks(self) -> list[Webhook]:
+        (operator,) = await self.store.load([Wanted(OPERATOR)])
+        if isinstance(operator, Exception):
+            raise operator
+        return unpack_webhooks(operator.webhooks)
+
+
+async def retry_on_conflict(attempt: Callable[[], Awaitable[Result]]) -> Result:
+    for tries in range(_MAX_TRIES):
+        try:
+            return await attempt()
+        except ConflictError:
+            await asyncio.sleep(random.uniform(0, 0.002 * tries))
+    raise ConflictError(_CONFLICT)
+
+
+def _count(done: Ingested, committed: list[int]) -> None:
+    metrics.READINGS.inc(sum(done.accepted_readings[index] for index in committed))
+    metrics.FORECASTS.inc(sum(done.forecast_made[index] for index in committed))
+    for minutes, sums in zip(SCORED_MINUTES, done.scores[committed].sum(axis=0), strict=True):
+        if sums[0]:
+            for counter, amount in zip(metrics.LIVE_ACCURACY, sums.tolist(), strict=True):
+                counter.labels(minutes).inc(amount)

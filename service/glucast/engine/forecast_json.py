@@ -1,0 +1,139 @@
+"""The forecast object, as JSON bytes.
+
+The part that a model decides is rendered once, on write, and stored. Whether it is still fresh
+and which alarm stands are added at each read, so an old forecast is never served as current.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import orjson
+
+from glucast.core.alarm_state import Alarm, AlarmState
+from glucast.core.forecast import FRESH_MS, HORIZONS_MINUTES, INTERVAL_STDS
+from glucast.core.records import Readings
+from glucast.core.signal_quality import WARNINGS, warning_flags
+from glucast.core.units import MINUTE_MS, SECOND_MS, STEP_MINUTES, Unit
+from glucast.core.windows import Windows
+from glucast.engine.patient_settings import PatientSettings
+from glucast.engine.prediction import Predictions
+from glucast.engine.times import rfc3339
+from glucast.inference.manifest import Manifest
+
+_OFFSETS_MS = np.array([0, *HORIZONS_MINUTES]) * MINUTE_MS
+_GLUCOSE_FIELDS = ("value", "rate_per_minute", "mean", "std", "lower", "upper", "threshold")
+_UTC_Z = orjson.OPT_NAIVE_UTC | orjson.OPT_UTC_Z | orjson.OPT_OMIT_MICROSECONDS
+
+
+def render_forecasts(
+    windows: Windows,
+    newest: Readings,
+    predictions: Predictions,
+    settings: Sequence[PatientSettings],
+) -> list[bytes]:
+    """The stored part for each window. `newest` holds each window's reading at its true time."""
+    forecasts = predictions.forecasts
+    mean, std = forecasts.mean_mgdl, forecasts.std_mgdl
+    spread = INTERVAL_STDS * std
+    bands = np.stack([mean, std, np.maximum(mean - spread, 0), mean + spread], axis=-1).round(1)
+    flags = warning_flags(windows)
+    latest = windows.grid(2)
+    rates = np.diff(latest.mgdl.astype(np.float64))[:, 0] / STEP_MINUTES
+    # orjson writes NaN as null; adding zero turns -0.0 into 0.0.
+    rates = np.where(latest.known[:, 0], rates.round(2) + 0.0, np.nan)
+    times = (newest.time_ms[:, None] + _OFFSETS_MS).astype("datetime64[ms]")
+
+    rendered = []
+    for own, forecaster, risk_source, time_ms, mgdl, rate, when, band, risk, flagged in zip(
+        settings,
+        predictions.forecaster,
+        predictions.risk_source,
+        newest.time_ms.tolist(),
+        newest.mgdl.tolist(),
+        rates.tolist(),
+        times.tolist(),
+        bands.tolist(),
+        forecasts.low_risk.round(3).tolist(),
+        flags.tolist(),
+        strict=True,
+    ):
+        warnings = [name for name, raised in zip(WARNINGS, flagged, strict=True) if raised]
+        if forecaster is None:
+            warnings.append("forecast_unavailable")
+        time = rfc3339(time_ms) if time_ms % SECOND_MS else when[0]
+        body = {
+            "status": "ok",
+            "unit": "mg/dL",
+            "model": _model(forecaster, risk_source, own.model_name),
+            "current": {"time": time, "value": mgdl, "rate_per_minute": rate},
+            "forecasts": [
+                {"horizon_minutes": h, "time": t, "mean": m, "std": s, "lower": lo, "upper": up}
+                for h, t, (m, s, lo, up) in zip(HORIZONS_MINUTES, when[1:], band, strict=True)
+                if m == m  # NaN marks a horizon that the model lacks
+            ],
+            "low_risk": risk_source
+            and {"threshold": own.alarms.low_threshold, "within_30": risk[0], "within_60": risk[1]},
+            "warnings": warnings,
+        }
+        rendered.append(orjson.dumps(body, option=_UTC_Z))
+    return rendered
+
+
+def forecast_object(stored: bytes, state: AlarmState, now_ms: int) -> bytes:
+    newest = state.newest
+    if not stored or newest is None or now_ms - newest.time_ms > FRESH_MS:
+        stored = orjson.dumps(
+            {
+                "status": "stale" if newest else "no_data",
+                "unit": "mg/dL",
+                "model": None,
+                "current": newest
+                and {
+                    "time": rfc3339(newest.time_ms),
+                    "value": newest.mgdl,
+                    "rate_per_minute": None,
+                },
+                "forecasts": [],
+                "low_risk": None,
+                "warnings": [],
+            }
+        )
+    alarm = state.foremost
+    alarm_json = orjson.dumps(alarm_object(alarm)) if alarm else b"null"
+    return b'%b,"alarm":%b}' % (stored[:-1], alarm_json)
+
+
+def alarm_object(alarm: Alarm) -> dict[str, Any]:
+    return {
+        "id": alarm.id,
+        "kind": alarm.kind,
+        "since": rfc3339(alarm.since_ms),
+        "acknowledged": alarm.acknowledged_ms is not None,
+    }
+
+
+def in_unit(forecast: bytes, unit: Unit) -> bytes:
+    if unit is Unit.MGDL:
+        return forecast
+    body = orjson.loads(forecast)
+    body["unit"] = unit
+    for part in filter(None, (body["current"], body["low_risk"], *body["forecasts"])):
+        for field in _GLUCOSE_FIELDS:
+            if part.get(field) is not None:
+                part[field] = round(part[field] / unit.in_mgdl, 3 if "rate" in field else 2)
+    return orjson.dumps(body)
+
+
+def _model(
+    forecaster: Manifest | None, risk_source: Manifest | None, requested: str
+) -> dict[str, Any] | None:
+    if forecaster is None:
+        return None
+    named = risk_source if risk_source and risk_source.name == requested else forecaster
+    model: dict[str, Any] = {"name": named.name, "version": named.version}
+    if named.name != requested:
+        model["requested"] = requested
+    if risk_source and risk_source is not forecaster:
+        model |= {"forecast_source": forecaster.name, "risk_source": risk_source.name}
+    return model

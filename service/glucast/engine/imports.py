@@ -1,0 +1,82 @@
+"""Storing what an export file holds."""
+
+import asyncio
+import io
+from collections import Counter
+from dataclasses import dataclass
+
+import anyio.to_process
+
+from glucast.core.plausibility import MAX_AHEAD_MS
+from glucast.core.records import Flags, Ints
+from glucast.core.units import DAY_MS
+from glucast.engine.access import Access
+from glucast.engine.engine import Engine, Receipt, Write
+from glucast.engine.errors import OverloadedError
+from glucast.engine.timeline import RecordChanges
+from glucast.formats import Export, FormatError, ReadOptions, Record, read_export
+
+# A larger file, or one that may unpack to a larger one, is read in a process of its own: in a
+# thread it would hold Python's lock against every other request.
+_MAX_IN_PROCESS_BYTES = 64 * 1024
+_ARCHIVE_STARTS = (b"PK", b"\x1f\x8b")
+_MAX_WAITING = 8
+
+
+@dataclass(frozen=True, slots=True)
+class Imported:
+    export: Export  # holds only what was within retention
+    record: Record
+    receipt: Receipt
+
+
+class Importer:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._one_at_a_time = anyio.CapacityLimiter(1)
+
+    async def import_file(self, access: Access, content: bytes, options: ReadOptions) -> Imported:
+        engine = self._engine
+        job = content, options, access.patient_id, engine.clock(), engine.settings.retention_ms
+        if len(content) <= _MAX_IN_PROCESS_BYTES and not content.startswith(_ARCHIVE_STARTS):
+            export = await asyncio.to_thread(_read_recent, *job)
+        elif self._one_at_a_time.statistics().tasks_waiting >= _MAX_WAITING:
+            raise OverloadedError("too many imports are waiting")
+        else:
+            export = await anyio.to_process.run_sync(
+                _read_recent, *job, cancellable=True, limiter=self._one_at_a_time
+            )
+        record = export.people[""]
+        changes = RecordChanges(record.readings.rows(), record.events.rows())
+        return Imported(export, record, await engine.write(Write(access, changes)))
+
+
+def _read_recent(
+    content: bytes, options: ReadOptions, patient_id: str, now_ms: int, retention_ms: int
+) -> Export:
+    export = read_export(io.BytesIO(content), options)
+    if len(export.people) > 1 and patient_id not in export.people:
+        raise FormatError(
+            f"the file holds {len(export.people):,} patients, and none has this patient's id"
+        )
+    record = export.people.get(patient_id) or next(iter(export.people.values()))
+    skipped = Counter(export.skipped)
+    skipped["of another patient"] = sum(
+        len(other.readings) + len(other.events)
+        for other in export.people.values()
+        if other is not record
+    )
+    too_old = f"older than the retention of {retention_ms / DAY_MS:g} days"
+    too_new = "more than 5 minutes in the future; check the time zone"
+
+    def in_time(time_ms: Ints) -> Flags:
+        old, new = time_ms < now_ms - retention_ms, time_ms > now_ms + MAX_AHEAD_MS
+        skipped.update({too_old: int(old.sum()), too_new: int(new.sum())})
+        return ~(old | new)
+
+    readings, events = record.readings, record.events
+    recent = Record(readings[in_time(readings.time_ms)], events[in_time(events.time_ms)])
+    if not len(recent.readings) and not len(recent.events):
+        cause = too_new if skipped[too_new] > skipped[too_old] else too_old
+        raise FormatError(f"nothing in the file can be kept: its records are {cause}")
+    return Export(export.layout, {"": recent}, dict(+skipped), export.used_zone, export.notes)

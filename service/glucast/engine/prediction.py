@@ -1,0 +1,95 @@
+"""Runs each window through its patient's model, with the default model behind it."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from glucast import metrics
+from glucast.core.alarm_state import Risk, Sensitivity
+from glucast.core.forecast import Forecasts
+from glucast.core.records import Floats, Ints
+from glucast.core.windows import Windows
+from glucast.engine.patient_settings import PatientSettings
+from glucast.inference.catalog import DEFAULT_MODEL, Catalog
+from glucast.inference.manifest import Manifest
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class Predictions:
+    """For each window, the forecast and who made which part. None where no model answered."""
+
+    forecasts: Forecasts
+    forecaster: list[Manifest | None]
+    risk_source: list[Manifest | None]
+    alarm_source: list[Manifest | None]
+
+    def alarm_risks(self, sensitivities: Iterable[Sensitivity]) -> list[Risk | None]:
+        return [
+            Risk(probability, source.alarm_levels[sensitivity]) if source else None
+            for source, probability, sensitivity in zip(
+                self.alarm_source, self.forecasts.alarm_risk.tolist(), sensitivities, strict=False
+            )
+        ]
+
+
+def predict(catalog: Catalog, windows: Windows, settings: Sequence[PatientSettings]) -> Predictions:
+    """Never raises for a model's fault: readings must be stored and lows must alarm regardless."""
+    count = len(windows)
+    predictions = Predictions(
+        Forecasts.blank(count), [None] * count, [None] * count, [None] * count
+    )
+    thresholds = np.array([each.alarms.low_threshold for each in settings])
+    names = [each.model_name for each in settings]
+    for name in dict.fromkeys([DEFAULT_MODEL, *names]):
+        try:
+            bundle = catalog.get(name)
+            if name == DEFAULT_MODEL:
+                rows, chosen = np.arange(count), windows
+            else:
+                rows = np.flatnonzero((np.array(names) == name) & bundle.covers(windows))
+                chosen = windows[rows]
+            if len(rows):
+                forecasts = bundle.forecast(chosen, thresholds[rows])
+                _overlay(predictions, rows, forecasts, bundle.manifest)
+        except Exception as error:
+            metrics.MODEL_FAILURES.inc()
+            log.error("model %s failed: %s", name, type(error).__name__)
+    return predictions
+
+
+def _overlay(
+    predictions: Predictions, rows: Ints, forecasts: Forecasts, manifest: Manifest
+) -> None:
+    """Replaces the parts that this model gives, and leaves the rest to the default's."""
+    if manifest.horizons_minutes:
+        predictions.forecasts.mean_mgdl[rows] = forecasts.mean_mgdl
+        predictions.forecasts.std_mgdl[rows] = forecasts.std_mgdl
+        for row in rows.tolist():
+            predictions.forecaster[row] = manifest
+    # A model gives no risk for a threshold outside those it learned.
+    answered = ~np.isnan(forecasts.alarm_risk)
+    rows = rows[answered]
+    low_risk = predictions.forecasts.low_risk
+    low_risk[rows] = _in_order(forecasts.low_risk[answered], low_risk[rows])
+    for row in rows.tolist():
+        predictions.risk_source[row] = manifest
+    if manifest.alarm_levels:
+        predictions.forecasts.alarm_risk[rows] = forecasts.alarm_risk[answered]
+        for row in rows.tolist():
+            predictions.alarm_source[row] = manifest
+
+
+def _in_order(own: Floats, default: Floats) -> Floats:
+    """Fills a missing risk horizon from the default model, keeping 30 minutes <= 60."""
+    own_30, own_60 = own.T
+    return np.stack(
+        [
+            np.where(np.isnan(own_30), np.minimum(default[:, 0], own_60), own_30),
+            np.where(np.isnan(own_60), np.maximum(default[:, 1], own_30), own_60),
+        ],
+        axis=1,
+    )

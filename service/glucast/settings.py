@@ -1,0 +1,81 @@
+"""The service's settings. Each is read from the variable GLUCAST_<NAME>."""
+
+from ipaddress import IPv4Network, IPv6Network
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from glucast.core.errors import GlucastError
+from glucast.core.units import DAY_MS
+
+_MB = 1024 * 1024
+_MIN_ADMIN_TOKEN_LENGTH = 8
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="GLUCAST_", env_ignore_empty=True, frozen=True)
+
+    host: str = "127.0.0.1"
+    port: int = Field(default=8000, ge=0, le=65_535)
+    workers: int = Field(default=1, ge=1, le=256)
+    data_dir: Path = Path("glucast-data")
+    redis_url: SecretStr | None = None
+    models: Path | None = None
+    admin_token: SecretStr | None = None
+
+    retention_days: float = Field(default=14, ge=1, le=365)
+    wait_replicas: int = Field(default=0, ge=0)
+    redis_timeout_seconds: float = Field(default=2, gt=0)
+
+    webhook_allowed_networks: Annotated[list[IPv4Network | IPv6Network], NoDecode] = []
+    webhook_timeout_seconds: float = Field(default=15, gt=0, le=60)
+
+    max_body_bytes: int = Field(default=16 * _MB, ge=1)
+    max_import_bytes: int = Field(default=64 * _MB, ge=1)
+    max_records: int = Field(default=20_000, ge=1)
+    max_json_depth: int = Field(default=32, ge=2, le=200)
+    max_id_length: int = Field(default=64, ge=1, le=64)
+    max_webhooks: int = Field(default=10, ge=0)
+    max_tokens: int = Field(default=50, ge=0)
+    max_pending: int = Field(default=2_000, ge=1)
+    requests_per_minute: int = Field(default=3_000, ge=1)
+
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    access_log: bool = False
+
+    @field_validator("webhook_allowed_networks", mode="before")
+    @classmethod
+    def _split_on_commas(cls, value: object) -> object:
+        if isinstance(value, str):
+            return [part.strip() for part in value.split(",") if part.strip()]
+        return value
+
+    @field_validator("admin_token")
+    @classmethod
+    def _is_not_guessable(cls, token: SecretStr | None) -> SecretStr | None:
+        if token is None:
+            return None
+        # A secret read from a file often ends in a line break.
+        text = token.get_secret_value().strip()
+        if len(text) < _MIN_ADMIN_TOKEN_LENGTH:
+            raise ValueError(f"needs at least {_MIN_ADMIN_TOKEN_LENGTH} characters")
+        return SecretStr(text)
+
+    @property
+    def retention_ms(self) -> int:
+        return round(self.retention_days * DAY_MS)
+
+
+def load_settings(**flags: Any) -> Settings:
+    """Flags that were given win over the environment."""
+    try:
+        return Settings(**{name: value for name, value in flags.items() if value is not None})
+    except ValidationError as error:
+        first = error.errors()[0]
+        name = str(first["loc"][0])
+        given_as = f"GLUCAST_{name.upper()}"
+        if flags.get(name) is not None:
+            given_as = f"--{name.replace('_', '-')}"
+        raise GlucastError(f"{given_as}: {first['msg'].removeprefix('Value error, ')}") from None

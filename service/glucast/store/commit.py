@@ -1,0 +1,134 @@
+"""Everything that one change to a patient writes, gathered to be applied at once or not at all."""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+from glucast.core.alarm_state import AlarmState
+from glucast.core.summary import BLOCK_MS, DIGEST, RING_BLOCKS
+from glucast.store.connection import Item, Script
+from glucast.store.encoding import Message, PastAlarm, Token, Webhook, pack
+from glucast.store.keys import OPERATOR, PatientKeys
+
+HISTORY_LENGTH = 500
+
+# At its memory limit Redis refuses a script only at its first write, and only if that write can
+# take memory. So HSET comes first and a full server takes nothing, while an erasure still works.
+COMMIT = Script(
+    """
+    if (redis.call('HGET', key, 'version') or '') ~= item[1] then return 0 end
+    for _, command in ipairs(item[2]) do
+      if command[1] == 'SWEEP' then
+        for _, field in ipairs(redis.call('HKEYS', command[2])) do
+          if tonumber(field:sub(2)) < command[3] then redis.call('HDEL', command[2], field) end
+        end
+      elseif command[1] == 'UNQUEUE' then
+        for _, field in ipairs(redis.call('HKEYS', command[2])) do
+          redis.call('ZREM', command[3], command[4] .. field)
+        end
+      else
+        redis.call(unpack(command))
+      end
+    end
+    return 1
+    """,
+    writes=True,
+)
+
+
+class Commit:
+    __slots__ = ("_commands", "_expected", "_fields", "has_messages", "keys")
+
+    def __init__(self, keys: PatientKeys, expected_version: bytes) -> None:
+        """`expected_version` is the one that was read: empty for a patient who is new."""
+        self.keys = keys
+        self.has_messages = False
+        self._expected = expected_version
+        # A random version cannot come round again after an erasure, as a counter would.
+        self._fields: list[Any] = ["HSET", keys.patient, "version", os.urandom(8)]
+        self._commands: list[Any] = [self._fields]
+        if not expected_version and keys.id != OPERATOR:
+            self._commands.append(("ZADD", keys.shard.patients, "0", keys.id))
+
+    def item(self) -> Item:
+        return self.keys.patient, (self._expected, self._commands)
+
+    def set_settings(self, settings_json: bytes) -> None:
+        self._fields += "settings", settings_json
+
+    def set_forecast(self, forecast_json: bytes, ledger: bytes) -> None:
+        self._fields += "forecast", forecast_json, "ledger", ledger
+
+    def set_alarm_state(self, state: AlarmState, timer_ms: int | None) -> None:
+        self._fields += "alarms", pack(state)
+        if timer_ms is None:
+            self._commands.append(("ZREM", self.keys.shard.timers, self.keys.id))
+        else:
+            self._commands.append(("ZADD", self.keys.shard.timers, str(timer_ms), self.keys.id))
+
+    def set_alarming(self, alarming: bool) -> None:
+        index = self.keys.shard.alarming
+        self._commands.append(
+            ("ZADD", index, "0", self.keys.id) if alarming else ("ZREM", index, self.keys.id)
+        )
+
+    def put_past_alarm(self, alarm: PastAlarm) -> None:
+        history = self.keys.named("alarms")
+        self._commands.append(("HSET", history, str(alarm.number), pack(alarm)))
+        self._commands.append(("HDEL", history, str(alarm.number - HISTORY_LENGTH)))
+
+    def put_block(
+        self, block: int, readings: bytes | None, events: bytes | None, digest: bytes | None
+    ) -> None:
+        """None leaves a part as it is."""
+        records = self.keys.named("records")
+        for field, packed in ((f"r{block}", readings), (f"e{block}", events)):
+            if packed is not None:
+                self._commands.append(
+                    ("HSET", records, field, packed) if packed else ("HDEL", records, field)
+                )
+        if digest is not None:
+            offset = str(block % RING_BLOCKS * DIGEST.itemsize)
+            self._commands.append(("SETRANGE", self.keys.named("summary"), offset, digest))
+
+    def apply_retention(self, now_ms: int, retention_ms: int) -> None:
+        """Drops old blocks, and lets the rest lapse if the patient never writes again."""
+        self._fields += "swept", str(now_ms // BLOCK_MS)
+        oldest_block = (now_ms - retention_ms) // BLOCK_MS
+        self._commands.append(("SWEEP", self.keys.named("records"), oldest_block))
+        for what in ("records", "summary", "documents", "document_index"):
+            self._commands.append(("PEXPIRE", self.keys.named(what), str(retention_ms + BLOCK_MS)))
+
+    def also(self, *command: str | bytes) -> None:
+        """For other modules of the store: a command that cannot fail, on this patient's keys."""
+        self._commands.append(command)
+
+    def set_webhooks(self, hooks: Iterable[Webhook]) -> None:
+        self._fields += "webhooks", pack(list(hooks))
+
+    def put_token(self, digest: str, token: Token) -> None:
+        self._fields += f"token:{digest}", pack(token)
+
+    def delete_token(self, digest: str) -> None:
+        self._commands.append(("HDEL", self.keys.patient, f"token:{digest}"))
+
+    def set_sequence(self, sequence: int) -> None:
+        self._fields += "sequence", str(sequence)
+
+    def enqueue(self, message: Message) -> None:
+        self.has_messages = True
+        latest = f"latest:{message.hook_id}:{message.track}"
+        member = f"{self.keys.id}:{message.id}"
+        self._commands += (
+            ("HSET", self.keys.named("messages"), message.id, pack(message), latest, message.id),
+            ("ZADD", self.keys.shard.outbox, str(message.created_ms), member),
+        )
+
+    def erase(self) -> None:
+        keys, shard = self.keys, self.keys.shard
+        self._commands = [
+            ("DEL", keys.patient),
+            ("UNQUEUE", keys.named("messages"), shard.outbox, f"{keys.id}:"),
+            ("DEL", *map(keys.named, keys.OTHERS)),
+            *(("ZREM", index, keys.id) for index in (shard.patients, shard.alarming, shard.timers)),
+        ]

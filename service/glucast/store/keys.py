@@ -1,0 +1,63 @@
+"""Every key's name: `glucast:<format>:{<shard>}:<what>[:<whose>]`.
+
+The shard is a Redis Cluster hash tag. A patient's keys share it with that shard's outbox, timers
+and indexes, so one script can change them all together.
+"""
+
+from typing import NamedTuple
+from zlib import crc32
+
+STORE_FORMAT = 1
+SHARDS = 64
+# Owns the webhooks that cover all patients. No patient can have this id.
+OPERATOR = "*"
+# Outside the versioned names, so that any release can find it.
+FORMAT_KEY = "glucast:format"
+
+
+class ShardKeys(NamedTuple):
+    prefix: str
+    patients: str  # sorted set: every id, by name
+    alarming: str  # sorted set: the ids with a standing alarm, by name
+    timers: str  # sorted set: id -> when the alarm rules next need the clock
+    outbox: str  # sorted set: "<id>:<message>" -> when to try it next
+
+
+def _shard_keys(shard: int) -> ShardKeys:
+    prefix = f"glucast:{STORE_FORMAT}:{{{shard}}}:"
+    return ShardKeys(prefix, *(prefix + name for name in ShardKeys._fields[1:]))
+
+
+ALL_SHARDS = [_shard_keys(shard) for shard in range(SHARDS)]
+
+
+def shard_of(name: str) -> ShardKeys:
+    return ALL_SHARDS[crc32(name.encode()) % SHARDS]
+
+
+class PatientKeys:
+    __slots__ = ("id", "patient", "shard")
+
+    # Besides `patient`, a hash of the version, settings, alarm state, forecast, hooks and tokens.
+    OTHERS = (
+        "records",  # hash: "r<block>" and "e<block>" -> packed readings and events
+        "summary",  # string: the ring of block digests
+        "alarms",  # hash: alarm number -> history entry
+        "messages",  # hash: the outbox's payloads
+        "deliveries",  # list: webhook attempts, newest first
+        "documents",  # hash: Nightscout records that clients edit and read back
+        "document_index",  # sorted set: the same, by time
+    )
+
+    def __init__(self, patient_id: str) -> None:
+        self.id = patient_id
+        self.shard = shard_of(patient_id)
+        self.patient = self.named("patient")
+
+    def named(self, what: str) -> str:
+        return f"{self.shard.prefix}{what}:{self.id}"
+
+
+def token_key(digest: str) -> str:
+    """A string: the id of the token's patient. That patient's hash has the last word."""
+    return f"{shard_of(digest).prefix}token:{digest}"

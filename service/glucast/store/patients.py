@@ -1,0 +1,151 @@
+"""Reading patients from Redis, and committing changes to them."""
+
+import heapq
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from glucast.core.alarm_state import AlarmState
+from glucast.core.errors import GlucastError
+from glucast.store.commit import COMMIT, Commit
+from glucast.store.connection import Connection, Script, StoreUnavailableError
+from glucast.store.encoding import PastAlarm, Token, unpack, unpack_alarm_state
+from glucast.store.keys import ALL_SHARDS, FORMAT_KEY, STORE_FORMAT, PatientKeys, token_key
+
+_LOAD = Script(
+    """
+    local found = redis.call('HMGET', key, 'version', 'token:' .. item[1], 'alarms', 'forecast',
+      'settings', 'webhooks', 'sequence', 'ledger', 'swept')
+    if item[2] then
+      local fields = {}
+      for block = item[4], item[5] do
+        fields[#fields + 1] = 'r' .. block
+        fields[#fields + 1] = 'e' .. block
+      end
+      local readings, events = {}, {}
+      for i, packed in ipairs(redis.call('HMGET', item[2], unpack(fields))) do
+        if packed then table.insert(i % 2 == 1 and readings or events, packed) end
+      end
+      found[10], found[11] = table.concat(readings), table.concat(events)
+      found[12] = redis.call('GET', item[3])
+    end
+    return found
+    """
+)
+_GLANCE = Script(
+    "return redis.call('HMGET', key, 'version', 'token:' .. item, 'alarms', 'forecast')"
+)
+_PUT_TOKEN = Script("return redis.call('SET', key, item)", writes=True)
+
+
+class Wanted(NamedTuple):
+    patient_id: str
+    token_digest: str = ""  # whose entry to read along
+    blocks: range | None = None  # of records to read along, with the summary
+
+
+@dataclass(slots=True)
+class StoredPatient:
+    """One consistent snapshot. What is absent or was not asked for is empty."""
+
+    keys: PatientKeys
+    version: bytes  # empty when there is no such patient
+    token: bytes
+    alarms: bytes
+    forecast: bytes
+    settings: bytes = b""
+    webhooks: bytes = b""
+    sequence: bytes = b""
+    ledger: bytes = b""
+    swept_block: bytes = b""
+    readings: bytes = b""
+    events: bytes = b""
+    summary: bytes = b""
+
+    @property
+    def id(self) -> str:
+        return self.keys.id
+
+    def alarm_state(self) -> AlarmState:
+        return unpack_alarm_state(self.alarms)
+
+    def begin(self) -> Commit:
+        """A commit that applies only if the patient is still as in this snapshot."""
+        return Commit(self.keys, self.version)
+
+
+Loaded = StoredPatient | StoreUnavailableError
+
+
+class PatientStore:
+    def __init__(self, connection: Connection) -> None:
+        self._redis = connection
+
+    async def check_format(self) -> None:
+        found = await self._redis.command("GET", FORMAT_KEY)
+        if found is None:
+            await self._redis.command("SETNX", FORMAT_KEY, STORE_FORMAT)
+        elif found != b"%d" % STORE_FORMAT:
+            raise GlucastError(
+                f"Redis holds store format {found.decode(errors='replace')}; this glucast reads "
+                f"{STORE_FORMAT}. Run the release that wrote it, or a later one"
+            )
+
+    async def ping(self) -> None:
+        await self._redis.commands([("EXISTS", shard.patients) for shard in ALL_SHARDS])
+
+    async def load(self, wanted: Sequence[Wanted]) -> list[Loaded]:
+        keys = [PatientKeys(each.patient_id) for each in wanted]
+        items = []
+        for key, (_, digest, blocks) in zip(keys, wanted, strict=True):
+            item: tuple[Any, ...] = (digest,)
+            if blocks:
+                item += key.named("records"), key.named("summary"), blocks[0], blocks[-1]
+            items.append((key.patient, item))
+        return list(map(_snapshot, keys, await self._redis.run(_LOAD, items)))
+
+    async def glance(self, wanted: Sequence[Wanted]) -> list[Loaded]:
+        """Only what a poll needs: the token, the alarms and the forecast."""
+        keys = [PatientKeys(each.patient_id) for each in wanted]
+        items = [(key.patient, each.token_digest) for key, each in zip(keys, wanted, strict=True)]
+        return list(map(_snapshot, keys, await self._redis.run(_GLANCE, items)))
+
+    async def commit(self, commits: Sequence[Commit]) -> list[int | StoreUnavailableError]:
+        """1 for each commit that applied; 0 where the patient had changed meanwhile."""
+        return await self._redis.run(COMMIT, [commit.item() for commit in commits])
+
+    async def ids_after(self, after: str, limit: int, only_alarming: bool = False) -> list[str]:
+        indexes = [shard.alarming if only_alarming else shard.patients for shard in ALL_SHARDS]
+        pages = await self._redis.commands(
+            [("ZRANGEBYLEX", index, f"({after}", "+", "LIMIT", 0, limit) for index in indexes]
+        )
+        return [name.decode() for name in list(heapq.merge(*pages))[:limit]]
+
+    async def alarm_history(self, patient_id: str) -> list[PastAlarm]:
+        entries = await self._redis.command("HVALS", PatientKeys(patient_id).named("alarms"))
+        return sorted(PastAlarm(*unpack(entry)) for entry in entries)
+
+    async def tokens(self, patient_id: str) -> dict[str, Token]:
+        """By digest."""
+        flat = await self._redis.command("HGETALL", PatientKeys(patient_id).patient)
+        return {
+            name.removeprefix(b"token:").decode(): Token(*unpack(value))
+            for name, value in zip(flat[::2], flat[1::2], strict=True)
+            if name.startswith(b"token:")
+        }
+
+    async def patient_of_token(self, digest: str) -> str | None:
+        found = await self._redis.command("GET", token_key(digest))
+        return found.decode() if found else None
+
+    async def index_token(self, digest: str, patient_id: str) -> None:
+        await self._redis.run_all(_PUT_TOKEN, [(token_key(digest), patient_id)])
+
+    async def unindex_tokens(self, digests: Sequence[str]) -> None:
+        await self._redis.commands([("DEL", token_key(digest)) for digest in digests])
+
+
+def _snapshot(keys: PatientKeys, found: Any) -> Loaded:
+    if isinstance(found, StoreUnavailableError):
+        return found
+    return StoredPatient(keys, *[value or b"" for value in found])

@@ -1,0 +1,58 @@
+import gzip
+
+import pytest
+
+from glucast.engine.times import to_datetime
+
+IMPORTS = "/v1/patients/p/imports"
+
+
+def wall_clock_csv(service, rows):
+    """Five-minute readings that end at 13:00 on the wall, which is now in Berlin."""
+    times = (to_datetime(service.ago(5 * back - 60)) for back in range(rows))
+    return "Time,Glucose (mg/dL)\n" + "".join(f"{time:%Y-%m-%d %H:%M:%S},110\n" for time in times)
+
+
+def test_wall_clock_times_need_a_zone_from_the_query_or_the_patient(service):
+    file = wall_clock_csv(service, 10)
+    refused = service.http.post(IMPORTS, content=file)
+    assert refused.status_code == 422
+    assert "?tz=" in refused.json()["detail"]
+
+    first = service.http.post(IMPORTS, content=file, params={"tz": "Europe/Berlin"}).json()
+    service.call("PUT", body={"timezone": "Europe/Berlin"})
+    again = service.http.post(IMPORTS, content=file).json()
+
+    assert (first["accepted"], first["timezone"]) == (10, "Europe/Berlin")
+    assert first["forecast"]["current"]["time"] == "2026-03-15T12:00:00Z"
+    assert (again["accepted"], again["duplicates"]) == (0, 10)
+
+
+def test_a_large_file_keeps_what_is_within_retention_and_counts_the_rest(service):
+    file = gzip.compress(wall_clock_csv(service, 5_000).encode())
+    reply = service.http.post(IMPORTS, content=file, params={"tz": "Europe/Berlin"}).json()
+    assert reply["accepted"] == len(service.call("GET", "/readings")) == 14 * 288 + 1
+    assert reply["skipped"] == {"older than the retention of 14 days": 5_000 - reply["accepted"]}
+
+
+def test_a_file_of_several_patients_gives_only_this_ones_records(service):
+    rows = [f"2026-03-15T12:00:00Z,glucose,{value},{who}" for value, who in ((50, "q"), (99, "p"))]
+    file = "\n".join(["time,type,value,patient", *rows])
+
+    assert service.http.post(IMPORTS, content=file).json()["forecast"]["current"]["value"] == 99
+    assert service.http.post("/v1/patients/r/imports", content=file).status_code == 422
+
+
+@pytest.mark.parametrize(
+    ("request_parts", "status", "cause"),
+    [
+        ({"content": "time,glucose\n2020-01-01T00:00:00Z,100"}, 422, "older than the retention"),
+        ({"content": b"PK\x03\x04 not a zip"}, 422, "zip"),
+        ({"content": "x", "params": {"tz": "Berlin"}}, 422, "tz: not a time zone"),
+        ({"files": {"file": b"x"}}, 415, "--data-binary"),
+    ],
+)
+def test_an_unusable_import_says_why(service, request_parts, status, cause):
+    reply = service.http.post(IMPORTS, **request_parts)
+    assert reply.status_code == status
+    assert cause in reply.json()["detail"]
