@@ -6,9 +6,13 @@ a window. Released bundles depend on these: add a new name rather than change wh
 
 from collections.abc import Callable
 
-from glucast.core.features.glucose import glucose_sequence
+from glucast.core.features import clock, glucose
 from glucast.core.records import Floats
 
 FEATURES: dict[str, Callable[..., Floats]] = {
-    "glucose_sequence": glucose_sequence,
+    "glucose_sequence": glucose.glucose_sequence,
+    "glucose_now": glucose.glucose_now,
+    "glucose_changes": glucose.glucose_changes,
+    "recent_hours": glucose.recent_hours,
+    "time_of_day": clock.time_of_day,
 }

@@ -3,10 +3,65 @@
 import numpy as np
 
 from glucast.core.records import Floats
-from glucast.core.windows import Windows
+from glucast.core.windows import MAX_STEPS, Windows
 
 
 def glucose_sequence(windows: Windows, steps: int) -> Floats:
     """[window, step, 3]: mg/dL (0 where unknown), known, measured."""
     grid = windows.grid(steps)
     return np.stack([grid.mgdl, grid.known, grid.measured], axis=-1, dtype=np.float32)
+
+
+def glucose_changes(windows: Windows, steps: int) -> Floats:
+    """[window, step, 3]: the rise since the point before, known, measured.
+
+    Rises are compressed, so that one sensor artefact does not swamp the rest.
+    """
+    grid = windows.grid(steps + 1)
+    rise_mgdl = (grid.mgdl[:, 1:] - grid.mgdl[:, :-1]) * (grid.known[:, 1:] & grid.known[:, :-1])
+    channels = [np.arcsinh(rise_mgdl / 6), grid.known[:, :-1], grid.measured[:, :-1]]
+    return np.stack(channels, axis=-1, dtype=np.float32)
+
+
+def glucose_now(windows: Windows) -> Floats:
+    """[window, 1]: the reading itself, in mg/dL."""
+    return windows.grid(1).mgdl
+
+
+def recent_hours(windows: Windows) -> Floats:
+    """[window, 40]: the level now, and the shape and roughness of the last 6 hours."""
+    grid = windows.grid(MAX_STEPS)
+    count = len(windows)
+    now = grid.mgdl[:, -1:]
+    above_now = (grid.mgdl - now) * grid.known
+    known_by_half_hour = grid.known.reshape(count, 12, 6).sum(axis=2, dtype=np.float32)
+    by_half_hour = above_now.reshape(count, 12, 6).sum(axis=2) / np.maximum(known_by_half_hour, 1)
+
+    rise = grid.mgdl[:, 1:] - grid.mgdl[:, :-1]
+    has_bend = grid.known[:, 2:] & grid.known[:, 1:-1] & grid.known[:, :-2]
+    rise, bend = rise[:, 1:] * has_bend, (rise[:, 1:] - rise[:, :-1]) * has_bend
+    bends = has_bend.sum(axis=1, dtype=np.float32) + 2
+    bend_size = np.abs(bend)
+    # Noise bends back at once; a sensor that smooths its output keeps bending the same way.
+    persistence = (bend[:, 1:] * bend[:, :-1]).sum(axis=1) / ((bend * bend).sum(axis=1) + 10)
+    columns = [
+        (now - 150) / 60,
+        np.log(now / 140) * 2.5,
+        np.clip((now - 75) / 15, -2, 2),
+        np.clip((now - 370) / 30, 0, 2),
+        by_half_hour / 50,
+        known_by_half_hour / 6,
+        above_now.min(axis=1) / 60,
+        above_now.max(axis=1) / 60,
+        above_now[:, -24:].min(axis=1) / 40,
+        above_now[:, -24:].max(axis=1) / 40,
+        np.log1p(np.abs(rise).sum(axis=1) / bends) - 1,
+        np.log1p(bend_size.sum(axis=1) / bends) - 1,
+        np.log1p(bend_size[:, -12:].mean(axis=1)) - 1,
+        persistence * 3,
+        rise.max(axis=1) / 15,
+        rise.min(axis=1) / 15,
+        grid.measured.mean(axis=1, dtype=np.float32),
+        np.sqrt((grid.known & (grid.mgdl < 70)).mean(axis=1, dtype=np.float32)) * 2,
+    ]
+    return np.column_stack(columns)

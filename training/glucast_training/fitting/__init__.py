@@ -1,0 +1,1 @@
+"""The machinery that every recipe shares: examples, training, calibration and export."""

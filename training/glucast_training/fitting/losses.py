@@ -1,0 +1,46 @@
+"""Losses that skip unknown (NaN) targets."""
+
+from collections.abc import Callable
+
+from keras import ops
+
+from glucast_training.fitting.heads import TYPICAL_CHANGE_MGDL
+from glucast_training.fitting.recipe import Tensor, Tensors
+
+_SMALLEST_PROBABILITY = 1e-6
+
+
+def mean_where_known(target: Tensor, penalty: Callable[[Tensor], Tensor]) -> Tensor:
+    """`penalty` gets the target with NaN made 0, because a NaN spoils gradients even if masked."""
+    unknown = ops.isnan(target)
+    penalties = ops.where(unknown, 0.0, penalty(ops.where(unknown, 0.0, target)))
+    return ops.sum(penalties) / ops.maximum(ops.sum(1 - ops.cast(unknown, "float32")), 1.0)
+
+
+def gaussian_nll(target: Tensor, mean: Tensor, std: Tensor) -> Tensor:
+    """The negative log likelihood, without its constant."""
+    return mean_where_known(
+        target, lambda known: ops.log(std) + ops.square((known - mean) / std) / 2
+    )
+
+
+def cross_entropy(target: Tensor, probability: Tensor) -> Tensor:
+    # Added rather than clipped, so that a confident mistake still has a gradient.
+    log_yes = ops.log(probability + _SMALLEST_PROBABILITY)
+    log_no = ops.log(ops.relu(1 - probability) + _SMALLEST_PROBABILITY)
+    return mean_where_known(target, lambda known: -known * log_yes - (1 - known) * log_no)
+
+
+def forecast_and_risk_loss(targets: Tensors, outputs: Tensors) -> Tensor:
+    """For the outputs of `heads`.
+
+    A likelihood would let the mean give up on hard moments by widening `std`. So the mean has a
+    loss of its own, and the likelihood trains `std` alone.
+    """
+    mean = outputs["mean"]
+    squared_error = mean_where_known(
+        targets["mean"], lambda known: ops.square((known - mean) / TYPICAL_CHANGE_MGDL)
+    )
+    spread = gaussian_nll(targets["mean"], ops.stop_gradient(mean), outputs["std"])
+    risks = [name for name in ("low_risk", "alarm_risk") if name in outputs]
+    return squared_error + spread / 2 + sum(cross_entropy(targets[n], outputs[n]) for n in risks)
