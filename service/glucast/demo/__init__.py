@@ -1,0 +1,1 @@
+"""Simulated patients, and the service run for them. No shipped model is trained on these."""
