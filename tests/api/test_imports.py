@@ -47,7 +47,7 @@ def test_a_file_of_several_patients_gives_only_this_ones_records(service):
     ("request_parts", "status", "cause"),
     [
         ({"content": "time,glucose\n2020-01-01T00:00:00Z,100"}, 422, "older than the retention"),
-        ({"content": b"PK\x03\x04 not a zip"}, 422, "zip"),
+        ({"content": b"PK\x03\x04 not a zip"}, 422, "archive is damaged"),
         ({"content": "x", "params": {"tz": "Berlin"}}, 422, "tz: not a time zone"),
         ({"files": {"file": b"x"}}, 415, "--data-binary"),
     ],

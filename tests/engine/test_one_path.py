@@ -60,10 +60,7 @@ def assert_live_matches_replay(service, records, live_from_ms, path):
     for record in sorted(records, key=lambda each: (each.time_ms, isinstance(each, Reading))):
         if record.time_ms < live_from_ms:
             continue
-        silent = record.time_ms - service.clock() > 20 * 60_000
-        service.clock.now_ms = record.time_ms
-        if silent:
-            service.settle()
+        service.pass_time(record.time_ms)
         post(service, [record])
         if isinstance(record, Reading) and (line := lines.get(as_json(record)["time"])):
             assert_same_forecast(service.call("GET", "/forecast"), line)

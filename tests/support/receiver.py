@@ -47,10 +47,11 @@ class Receiver:
         threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
 
     def events(self, at_least=0):
-        """The payloads in sequence order, each verified against `secret`."""
-        wait_until(lambda: len(self.requests) >= at_least)
-        events = [Webhook(self.secret).verify(body, headers) for headers, body in self.requests]
-        return sorted(events, key=lambda event: event["data"]["sequence"])
+        """The payloads in sequence order, verified against `secret`, each id once."""
+        wait_until(lambda: len({h["webhook-id"] for h, _ in list(self.requests)}) >= at_least)
+        verify = Webhook(self.secret).verify
+        events = {h["webhook-id"]: verify(body, h) for h, body in list(self.requests)}
+        return sorted(events.values(), key=lambda event: event["data"]["sequence"])
 
     def heard(self, at_least=0):
         """Each event in short, such as "raised low"."""

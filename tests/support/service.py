@@ -92,12 +92,24 @@ class RunningService:
 
     def settle(self):
         """Waits until no timer is due and every webhook has been delivered."""
+        self._wait_for_timers()
+        wait_until(lambda: not self.outbox_size())
 
-        def timer_is_due():
-            soon_ms = self.clock() + 10_000  # a leased timer is pushed this far ahead
-            return any(self.redis.zcount(key, 0, soon_ms) for key in self.redis.keys("*:timers"))
+    def pass_time(self, until_ms):
+        """Moves the clock on, stopping at each timer until it has run."""
+        while (due_ms := min(self._timers_ms(), default=until_ms)) < until_ms:
+            self.clock.now_ms = max(self.clock(), due_ms)
+            self._wait_for_timers()
+        self.clock.now_ms = until_ms
 
-        wait_until(lambda: not timer_is_due() and not self.outbox_size())
+    def _wait_for_timers(self):
+        now_ms = self.clock()
+        leased_ms = now_ms + 10_000
+        wait_until(lambda: all(now_ms < due_ms != leased_ms for due_ms in self._timers_ms()))
+
+    def _timers_ms(self):
+        timers = (self.redis.zrange(k, 0, -1, withscores=True) for k in self.redis.keys("*:timers"))
+        return [int(due_ms) for shard in timers for _, due_ms in shard]
 
 
 @contextmanager
