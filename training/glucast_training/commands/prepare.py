@@ -1,20 +1,79 @@
 """`glucast-train prepare`"""
 
-from collections import Counter
+from datetime import tzinfo
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from glucast.commands.file_options import (
+    DateOrderOption,
+    TzOption,
+    UnitOption,
+    _machine_zone,
+    _named_zone,
+    read_path,
+)
+from glucast.core.errors import GlucastError
+from glucast.formats import Export
+from glucast_training.person import Person, Split
+from glucast_training.prepared import INDEX_FILE, save_people
+
 
 def prepare(
-    source: Annotated[Path, typer.Argument(help="The folder that holds the open cohorts.")],
+    sources: Annotated[
+        list[Path],
+        typer.Argument(
+            help="A folder that holds the open cohorts, or your own exports: files or folders."
+        ),
+    ],
     out: Annotated[Path, typer.Option(help="The folder to write.")] = Path("prepared"),
+    split: Annotated[
+        Split | None,
+        typer.Option(help="Put all your own people in this split, rather than share them out."),
+    ] = None,
+    tz: TzOption = None,
+    date_order: DateOrderOption = None,
+    unit: UnitOption = None,
 ) -> None:
     """Clean records and split them by person, for the other commands."""
+    from glucast_training import own_files
     from glucast_training.cohorts import cohort_folders, read_cohort
-    from glucast_training.prepared import save_people
 
-    people = [person for folder in cohort_folders(source) for person in read_cohort(folder)]
+    def read(file: Path) -> tuple[Export, tzinfo | None]:
+        export = read_path(file, tz, date_order, unit)
+        return export, _named_zone(tz) if tz else _machine_zone() if export.used_zone else None
+
+    people: list[Person] = []
+    files: list[Path] = []
+    for source in sources:
+        folders = cohort_folders(source)
+        for folder in folders:
+            typer.echo(f"reading the cohort {folder.name}", err=True)
+            people += read_cohort(folder)
+        files += [] if folders else own_files.files_in(source)
+
+    own = []
+    files = [file for file in files if not _is_prepared_in(out, file)]
+    for person in own_files.read_people(files, read, split or Split.TEST) if files else ():
+        if len(person.readings):
+            own.append(person)
+        else:
+            typer.echo(f"left out {person.name!r}: no glucose readings", err=True)
+    people += own_files.split_by_person(own) if split is None and len(own) > 1 else own
+    if not people:
+        raise GlucastError(f"no glucose readings in {', '.join(map(str, sources))}")
+
+    people = list({person.id: person for person in people}.values())
     save_people(people, out)
-    typer.echo(dict(Counter(person.split.value for person in people)))
+    typer.echo(f"wrote {out}")
+    for each in Split:
+        sizes = [len(person.readings) for person in people if person.split is each]
+        typer.echo(f"  {each:<12}{len(sizes):>5} people{sum(sizes):>12,} readings")
+
+
+def _is_prepared_in(out: Path, file: Path) -> bool:
+    """An earlier run may have written inside a source folder."""
+    return file.parent.resolve() == out.resolve() and (
+        file.name == INDEX_FILE or file.suffix == ".npz"
+    )
