@@ -9,7 +9,7 @@ import pytest
 from glucast.core.records import EventType
 from glucast.formats import DateOrder
 from glucast.formats.tidy import tidy_csv
-from tests.support.exports import BERLIN, SAMPLES, contents, read, utc
+from tests.support.exports import BERLIN, SAMPLES, contents, read
 
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())["files"]
 INSULIN = (EventType.BOLUS, EventType.LONG_ACTING)
@@ -88,7 +88,4 @@ def test_public_clarity_file_keeps_its_lows_and_all_47_doses():
     rows, insulin, _ = tally(export)
 
     assert (len(rows), sum(row.mgdl == 39 for row in rows)) == (3922, 5)
-    # Two of the doses, of 29 and 3 units, share a minute and so are one event.
-    assert insulin == 47 - 1
-    doses = {utc(e.time_ms): e.value for e in export.people[""].events.rows() if e.value == 32}
-    assert doses["1961-04-18 11:20"] == 29 + 3
+    assert insulin == 47  # Two of them, of 29 and 3 units, share a time.

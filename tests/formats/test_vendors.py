@@ -96,10 +96,10 @@ def boluses(text):
     return [value for _, kind, value in events(read(text)) if kind == "bolus"]
 
 
-def test_two_doses_in_a_minute_add_up_but_copies_do_not():
+def test_two_doses_in_a_minute_are_both_kept_but_copies_are_not():
     dose = next(line for line in LIBRE.splitlines() if ",4.5," in line)
-    assert boluses(LIBRE + dose.replace("4.5", "2")) == [6.5]
-    assert boluses(LIBRE + dose) == [9]
+    assert boluses(LIBRE + dose.replace("4.5", "2")) == [2, 4.5]
+    assert boluses(LIBRE + dose) == [4.5, 4.5]
     assert boluses(LIBRE + dose.replace("-4000-", "-4001-")) == [4.5]  # from a second device
     assert boluses(LIBRE + LIBRE) == [4.5]
 

@@ -41,9 +41,7 @@ def read_path(
     unit: Unit | None = None,
 ) -> Export:
     """Reads a file, or standard input for `-`, and reports on standard error what it assumed."""
-    zone = _named_zone(tz) if tz else _machine_zone()
-    if tz and zone is None:
-        raise FormatError(f"--tz: {tz!r} is not a time zone; use a name such as Europe/Berlin")
+    zone = zone_for(tz)
     options = ReadOptions(zone=zone, date_order=date_order, unit=unit)
     try:
         if str(path) == "-":
@@ -62,6 +60,14 @@ def read_path(
     for note in notes:
         typer.echo(f"{path.name}: {note}", err=True)
     return export
+
+
+def zone_for(tz: str | None) -> tzinfo | None:
+    """The zone that --tz names, or else this machine's."""
+    zone = _named_zone(tz) if tz else _machine_zone()
+    if tz and zone is None:
+        raise FormatError(f"--tz: {tz!r} is not a time zone; use a name such as Europe/Berlin")
+    return zone
 
 
 def _named_zone(name: str) -> tzinfo | None:

@@ -11,9 +11,8 @@ from glucast.commands.file_options import (
     DateOrderOption,
     TzOption,
     UnitOption,
-    _machine_zone,
-    _named_zone,
     read_path,
+    zone_for,
 )
 from glucast.commands.serve import ModelsOption
 from glucast.core.alarm_state import Kind, Sensitivity
@@ -54,7 +53,7 @@ def replay(
     export = read_path(file, tz, date_order, unit)
     record = _chosen(export, patient)
     # This machine's zone says nothing about the person, unless the file's times were read in it.
-    zone = _named_zone(tz) if tz else _machine_zone() if export.used_zone else None
+    zone = zone_for(tz) if tz or export.used_zone else None
     replayed = replay_record(catalog, record.readings, record.events, settings, zone, render=json)
     if json:
         sys.stdout.buffer.writelines(json_lines(replayed))

@@ -74,12 +74,12 @@ def _events(
         rates = delivered_rates(events[is_rate], list(zip(override_ms, overrides, strict=True)))
         events = merge_events(events[~is_rate], rates)
     plausible = (events.value >= 0) & (events.value <= _LIMITS[events.type])
-    collector.reject("an insulin or carb total is out of range", int(np.sum(~plausible)))
+    collector.reject("an insulin or carb amount is out of range", int(np.sum(~plausible)))
     return events[plausible]
 
 
 def _combined(events: Events, repeats: Ints, collector: Collector) -> Events:
-    """Drops echoes, then adds up the doses and meals that share a time."""
+    """Drops echoes. Doses or meals that share a time are put a millisecond apart, to stay two."""
     is_amount = np.isin(events.type, AMOUNTS)
     levels = merge_events(events[~is_amount])
     amounts = events[is_amount]
@@ -91,9 +91,9 @@ def _combined(events: Events, repeats: Ints, collector: Collector) -> Events:
     if not len(amounts):
         return levels
     is_new = (np.diff(amounts.time_ms) != 0) | (np.diff(amounts.type) != 0)
-    starts = np.flatnonzero(np.append(True, is_new))
-    totals = np.add.reduceat(amounts.value, starts)
-    return merge_events(levels, Events(amounts.time_ms[starts], amounts.type[starts], totals))
+    rows = np.arange(len(amounts))
+    rank = rows - np.maximum.accumulate(rows * np.append(True, is_new))
+    return merge_events(levels, Events(amounts.time_ms + rank, amounts.type, amounts.value))
 
 
 def _passes(stamps: Ints, clock: Clock) -> tuple[Ints, Ints]:
