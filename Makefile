@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # Two processes: more would only compete for memory with TensorFlow.
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo test test-all lint install install-train
+.PHONY: demo test test-slow lint install install-train openapi benchmark
 
 demo: install
 	$(BIN)/glucast demo
@@ -13,8 +13,7 @@ demo: install
 test: .venv/.dev
 	$(PYTEST) -m "not slow"
 
-test-all: .venv/.dev
-	$(PYTEST) -m "not slow"
+test-slow: .venv/.dev
 	$(BIN)/pytest -m slow
 
 lint: .venv/.dev
@@ -22,6 +21,14 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+openapi: .venv/.service
+	$(BIN)/python -c 'import json; from glucast.api.app import build_api; \
+		print(json.dumps(build_api().openapi(), indent=1))' > docs/openapi.json
+
+# Needs wrk, and a machine that is doing nothing else.
+benchmark: .venv/.dev .venv-mlserver/.installed
+	$(BIN)/python -m benchmarks --mlserver-venv .venv-mlserver
 
 install: .venv/.service
 install-train: .venv/.dev
@@ -40,3 +47,8 @@ $(BIN)/python:
 	@echo "Installing the service, TensorFlow and the test tools into .venv ..."
 	@$(INSTALL) -e '.[train,dev]'
 	@touch $@ .venv/.service
+
+.venv-mlserver/.installed: benchmarks/mlserver-requirements.txt
+	$(PYTHON) -m venv .venv-mlserver
+	.venv-mlserver/bin/pip install --quiet -r $<
+	@touch $@

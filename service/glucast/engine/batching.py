@@ -14,6 +14,7 @@ Result = TypeVar("Result")
 MAX_BATCH = 128
 # While one batch waits for Redis, another uses the processor.
 _LANES = 2
+_TURNS_BETWEEN_BATCHES = 3
 _MAX_WAIT_SECONDS = 1.0
 
 
@@ -56,6 +57,10 @@ class Batcher(Generic[Job, Result]):
                         future.set_exception(copy.copy(result).with_traceback(result.__traceback__))
                     else:
                         future.set_result(result)
+                # Lets the replies go out and the requests that have already arrived be read, so
+                # that a busy worker makes few large batches rather than many small ones.
+                for _ in range(_TURNS_BETWEEN_BATCHES):
+                    await asyncio.sleep(0)
         finally:
             self._lanes.discard(asyncio.current_task())
 
