@@ -43,6 +43,9 @@ def fit(
 
     typer.echo(f"wrote {folder}; on the validation people:")
     for group, rows in fitted.manifest.validation.items():
+        if not isinstance(rows, dict):
+            typer.echo(f"  {group}: {rows}")
+            continue
         for label, figures in rows.items():
             listed = ", ".join(f"{figure} {value}" for figure, value in figures.items())
             typer.echo(f"  {group} {label}: {listed or 'nothing to score'}")

@@ -75,7 +75,7 @@ def fit_bundle(
     trainer = Trainer(recipe, training, validation, np.random.default_rng(seed), report)
     examples = trainer.validation
     model = recipe.build() if start_from is None else start_from
-    recipe.train(model, trainer)
+    (recipe.train if start_from is None else recipe.fine_tune)(model, trainer)
 
     report("calibrating and exporting")
     scales = None
@@ -100,6 +100,7 @@ def fit_bundle(
         data=_data_used(training, validation),
         seed=seed,
         command=command,
+        validation=trainer.choices,
     )
     return Fitted(_validated(Bundle(manifest, onnx), validation, recipe.sets_alarm_levels), onnx)
 
@@ -146,4 +147,5 @@ def _validated(bundle: Bundle, people: Sequence[Person], sets_alarm_levels: bool
         for sensitivity, level in levels.items()
     }
     as_stored = json.loads(json.dumps(figures), parse_float=lambda text: round(float(text), 4))
+    as_stored |= manifest.validation
     return manifest.model_copy(update={"alarm_levels": levels, "validation": as_stored})

@@ -98,6 +98,10 @@ class Recipe(BaseModel):
         """Sets the model's weights. Override it to fit in stages, or by other means."""
         trainer.descend(model, self.loss)
 
+    def fine_tune(self, model: keras.Model, trainer: "Trainer") -> None:
+        """Takes the place of `train` for a model that has been trained already."""
+        trainer.descend(model, self.loss)
+
     def build(self) -> keras.Model:
         """The untrained network. One made-up reading shows the shape of each input."""
         [window] = windows_of_record(

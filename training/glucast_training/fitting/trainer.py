@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import keras
@@ -29,6 +29,8 @@ class Trainer:
     rng: np.random.Generator
     report: Callable[[str], None]
     windows_trained: int = 0
+    # What the recipe chose on validation, for the manifest.
+    choices: dict[str, float] = field(default_factory=dict)
 
     @cached_property
     def validation(self) -> Examples:
