@@ -6,7 +6,7 @@ a window. Released bundles depend on these: add a new name rather than change wh
 
 from collections.abc import Callable
 
-from glucast.core.features import clock, glucose
+from glucast.core.features import activity, clock, demographics, doses, glucose
 from glucast.core.records import Floats
 
 FEATURES: dict[str, Callable[..., Floats]] = {
@@ -15,4 +15,7 @@ FEATURES: dict[str, Callable[..., Floats]] = {
     "glucose_changes": glucose.glucose_changes,
     "recent_hours": glucose.recent_hours,
     "time_of_day": clock.time_of_day,
+    "dose_sequence": doses.dose_sequence,
+    "activity_sequence": activity.activity_sequence,
+    "demographics": demographics.demographics,
 }
