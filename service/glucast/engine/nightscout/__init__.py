@@ -1,0 +1,1 @@
+"""Nightscout's collections, on top of the patient's readings and events."""

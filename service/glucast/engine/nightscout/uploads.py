@@ -1,0 +1,97 @@
+"""What all uploads share: ids, a reply for each record, and the commit of documents."""
+
+import asyncio
+import logging
+import secrets
+from collections.abc import Awaitable, Callable
+from datetime import tzinfo
+from typing import Any, NamedTuple, ParamSpec, TypeVar
+from weakref import WeakValueDictionary
+
+from glucast.core.errors import InvalidRecordError
+from glucast.engine.access import Access
+from glucast.engine.drafts import Draft
+from glucast.engine.engine import Engine, Write, retry_on_conflict
+from glucast.engine.errors import ConflictError
+from glucast.engine.timeline import RecordChanges
+from glucast.engine.times import to_datetime
+from glucast.store.commit import Commit
+from glucast.store.documents import lapse_documents
+
+log = logging.getLogger(__name__)
+
+Reply = dict[str, Any]
+Result = TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+
+_MAX_INLINE_RECORDS = 200
+
+# Only spares this worker's requests from racing each other; the version check is the guard.
+_turns = WeakValueDictionary[tuple[Engine, str], asyncio.Lock]()
+
+
+class Client(NamedTuple):
+    """An app whose secret has been checked."""
+
+    engine: Engine
+    access: Access
+    zone: tzinfo | None  # the patient's, for times without an offset
+
+
+def new_id() -> str:
+    return secrets.token_hex(12)
+
+
+def iso_time(time_ms: int) -> str:
+    return to_datetime(time_ms).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def as_object(item: object) -> dict[str, Any]:
+    if not isinstance(item, dict):
+        raise InvalidRecordError("record: must be an object")
+    return item
+
+
+def valid_text(text: str) -> str:
+    """JSON can hold half a surrogate pair, which UTF-8 cannot carry."""
+    return text if text.isascii() else text.encode(errors="replace").decode()
+
+
+def log_rejections(collection: str, replies: list[Reply]) -> None:
+    """Apps show no reply to their user, so the log is where a wrong clock or unit is seen."""
+    if reasons := [reply["rejected"] for reply in replies if "rejected" in reply]:
+        at_fault = sorted({reason.partition(":")[0] for reason in reasons})
+        fields = {"collection": collection, "count": len(reasons), "at_fault": at_fault}
+        log.info("records rejected", extra={"fields": fields})
+
+
+async def without_stalling(
+    records: int,
+    work: Callable[Arguments, Result],
+    *args: Arguments.args,
+    **kwargs: Arguments.kwargs,
+) -> Result:
+    """Work on many records goes to a thread, so that other requests get their turns."""
+    if records > _MAX_INLINE_RECORDS:
+        return await asyncio.to_thread(work, *args, **kwargs)
+    return work(*args, **kwargs)
+
+
+async def in_turn(client: Client, attempt: Callable[[], Awaitable[Result]]) -> Result:
+    """Runs a read and its `commit_documents`, again if the patient changed between the two."""
+    async with _turns.setdefault((client.engine, client.access.patient_id), asyncio.Lock()):
+        return await retry_on_conflict(attempt)
+
+
+async def commit_documents(
+    client: Client, version: bytes, changes: RecordChanges, put: Callable[[Commit], None]
+) -> None:
+    """Documents and records change in one commit, if the patient is still at `version`."""
+
+    def amend(draft: Draft) -> None:
+        if draft.patient.version != version:
+            raise ConflictError("the patient changed after their documents were read")
+        put(draft.commit)
+        lapse_documents(draft.commit, draft.now_ms, client.engine.settings.retention_ms)
+
+    await client.engine.write_once(Write(client.access, changes, amend))

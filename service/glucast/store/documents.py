@@ -1,0 +1,143 @@
+"""What Nightscout clients read back besides glucose: their treatments, and who sent each reading.
+
+Both lie compressed in the patient's `documents` hash: "t<block>" holds a block's treatments, and
+"s<block>" the sources of the day that ends with that block. `document_index` gives a treatment's
+time by its id, so no request has to search for the block that it changes.
+"""
+
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from glucast.core.summary import BLOCK_MS, BLOCKS_PER_DAY
+from glucast.core.units import DAY_MS
+from glucast.store.commit import Commit
+from glucast.store.connection import Connection, Script
+from glucast.store.encoding import pack, unpack
+from glucast.store.keys import PatientKeys
+
+# Lua passes at most 8,000 arguments to a command.
+_IDS_PER_COMMAND = 1_000
+
+_READ = Script(
+    """
+    local wanted, found = {}, {redis.call('HGET', key, 'version')}
+    for _, block in ipairs(item[4]) do wanted[block] = true end
+    for _, id in ipairs(item[5]) do
+      local time_ms = redis.call('ZSCORE', item[2], id)
+      if time_ms then wanted[math.floor(tonumber(time_ms) / item[6])] = true end
+    end
+    for block in pairs(wanted) do
+      local packed = redis.call('HGET', item[1], item[3] .. block)
+      if packed then found[#found + 1] = {block, packed} end
+    end
+    return found
+    """
+)
+
+
+# Stored by position: add a field only at the end, with a default.
+class Treatment(NamedTuple):
+    ids: tuple[str, ...]  # its `_id`, then others that it answers to, such as its `identifier`'s
+    time_ms: int
+    event_type: str
+    amounts: tuple[tuple[int, float], ...]  # the type and value of each event that it gave
+    json: bytes  # without the `_id`
+
+
+class Source(NamedTuple):
+    device: str
+    direction: str
+
+
+class Held(NamedTuple):
+    version: bytes  # the patient's, when this was read
+    packed: dict[int, bytes]  # by block, or by day
+
+
+async def read_treatments(
+    redis: Connection, patient_id: str, blocks: Iterable[int], ids: Iterable[str] = ()
+) -> Held:
+    """The given blocks, and those in which the ids lie."""
+    return await _read(redis, patient_id, "t", blocks, ids)
+
+
+async def read_sources(redis: Connection, patient_id: str, days: Iterable[int]) -> Held:
+    version, packed = await _read(redis, patient_id, "s", map(_last_block, days), ())
+    return Held(version, {block // BLOCKS_PER_DAY: value for block, value in packed.items()})
+
+
+def pack_treatments(treatments: Sequence[Treatment]) -> bytes:
+    return zlib.compress(pack(treatments)) if treatments else b""
+
+
+def unpack_treatments(packed: bytes) -> list[Treatment]:
+    return [Treatment(*fields) for fields in unpack(zlib.decompress(packed))]
+
+
+def pack_sources(by_second: Mapping[int, Source]) -> bytes:
+    """As steps in time and numbers in a table, which repeat: about a byte a reading."""
+    seconds = sorted(by_second)
+    table = {source: number for number, source in enumerate(set(by_second.values()))}
+    steps = [later - earlier for earlier, later in pairwise([0, *seconds])]
+    numbers = [table[by_second[second]] for second in seconds]
+    return zlib.compress(pack((list(table), steps, numbers)))
+
+
+def unpack_sources(packed: bytes | None) -> dict[int, Source]:
+    """By the epoch second of the reading."""
+    if not packed:
+        return {}
+    table, steps, numbers = unpack(zlib.decompress(packed))
+    sources = [Source(*fields) for fields in table]
+    return dict(zip(accumulate(steps), map(sources.__getitem__, numbers), strict=True))
+
+
+def put_treatments(
+    commit: Commit, packed: Mapping[int, bytes], times_ms: Mapping[str, int | None]
+) -> None:
+    """`packed` is by block. `times_ms` is by id, with None for one that is gone."""
+    documents, index = commit.keys.named("documents"), commit.keys.named("document_index")
+    for block, value in packed.items():
+        if value:
+            commit.also("HSET", documents, f"t{block}", value)
+        else:
+            commit.also("HDEL", documents, f"t{block}")
+    changes = list(times_ms.items())
+    for start in range(0, len(changes), _IDS_PER_COMMAND):
+        some = changes[start : start + _IDS_PER_COMMAND]
+        if pairs := [part for name, at in some if at is not None for part in (str(at), name)]:
+            commit.also("ZADD", index, *pairs)
+        if gone := [name for name, at in some if at is None]:
+            commit.also("ZREM", index, *gone)
+
+
+def put_sources(commit: Commit, packed: Mapping[int, bytes]) -> None:
+    """`packed` is by day."""
+    for day, value in packed.items():
+        commit.also("HSET", commit.keys.named("documents"), f"s{_last_block(day)}", value)
+
+
+def lapse_documents(commit: Commit, now_ms: int, retention_ms: int) -> None:
+    """Drops what is past retention, and lets the rest lapse if nothing is written again."""
+    documents, index = commit.keys.named("documents"), commit.keys.named("document_index")
+    oldest_block = (now_ms - retention_ms) // BLOCK_MS
+    commit.also("SWEEP", documents, oldest_block)  # type: ignore[arg-type]
+    commit.also("ZREMRANGEBYSCORE", index, "-inf", f"({oldest_block * BLOCK_MS}")
+    for key in (documents, index):
+        commit.also("PEXPIRE", key, str(retention_ms + DAY_MS))
+
+
+async def _read(
+    redis: Connection, patient_id: str, prefix: str, blocks: Iterable[int], ids: Iterable[str]
+) -> Held:
+    keys = PatientKeys(patient_id)
+    names = keys.named("documents"), keys.named("document_index")
+    item = (*names, prefix, list(blocks), list(ids), BLOCK_MS)
+    ((version, *found),) = await redis.run_all(_READ, [(keys.patient, item)])
+    return Held(version or b"", dict(found))
+
+
+def _last_block(day: int) -> int:
+    return (day + 1) * BLOCKS_PER_DAY - 1
