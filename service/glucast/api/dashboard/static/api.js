@@ -1,0 +1,59 @@
+import { mark, noteServerTime } from "./clock.js";
+
+const TIMEOUT_MS = 8_000;
+const UPLOAD_TIMEOUT_MS = 300_000;
+
+/** `status` is 0 when no answer came. */
+export class ApiError extends Error {
+  constructor(status, message) {
+    super(message);
+    this.status = status;
+  }
+}
+
+export const patientPath = (id) => `patients/${encodeURIComponent(id)}`;
+
+/** Returns `call(method, path, {query, body})`, for paths below /v1. */
+export function connect(token) {
+  // A header holds bytes; the service reads the token's as UTF-8.
+  const authorization = `Bearer ${String.fromCharCode(...new TextEncoder().encode(token))}`;
+
+  return async function call(method, path, { query = {}, body } = {}) {
+    // Relative, so that the page works under a proxy's path prefix.
+    const url = new URL(`v1/${path}`, document.baseURI);
+    for (const [name, value] of Object.entries(query)) if (value) url.searchParams.set(name, value);
+    const isFile = body instanceof Blob;
+    const headers = { authorization };
+    if (body) headers["content-type"] = isFile ? "application/octet-stream" : "application/json";
+    const askedAt = mark();
+    let reply, text;
+    try {
+      reply = await fetch(url, {
+        method,
+        headers,
+        body: isFile ? body : JSON.stringify(body),
+        cache: "no-store",
+        signal: AbortSignal.timeout(isFile ? UPLOAD_TIMEOUT_MS : TIMEOUT_MS),
+      });
+      text = await reply.text();
+    } catch {
+      throw new ApiError(0, "the service does not answer");
+    }
+    const content = parsed(text);
+    if (!reply.ok) {
+      throw new ApiError(reply.status, content?.detail ?? `the answer was HTTP ${reply.status}`);
+    }
+    if (reply.status !== 204 && !content) throw new ApiError(0, "something else answered");
+    if (method === "GET") noteServerTime(reply.headers.get("date"), askedAt);
+    return content;
+  };
+}
+
+// A proxy or a Wi-Fi portal may answer in the service's place, with a page of its own.
+function parsed(text) {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return null;
+  }
+}

@@ -1,0 +1,126 @@
+// The chart's frame: its size, its legend, and the readout for pointer, touch and keyboard.
+
+import { plot } from "./chart-plot.js";
+import { el, show, svg } from "./dom.js";
+import { MINUTE_MS, glucose, reading } from "./format.js";
+
+const NEAR_MS = 2.5 * MINUTE_MS;
+const EVENT_WORDS = { carbs: "g carbs", bolus: "U bolus", long_acting: "U long-acting" };
+const KEY_STEPS = { ArrowLeft: -1, ArrowRight: 1, PageDown: -12, PageUp: 12, Home: -1e9, End: 1e9 };
+const LEGEND = [
+  ["Readings", "path", { class: "trace", d: "M1 6h18" }],
+  ["Forecast", "path", { class: "mean", d: "M1 6h18" }],
+  ["90% band", "rect", { class: "band", width: 20, height: 12 }],
+  ["Target range", "rect", { class: "target", width: 20, height: 12 }],
+  ["Carbs", "path", { class: "carbs", d: "M10 1l5 9h-10z" }],
+  ["Insulin", "path", { class: "insulin", d: "M10 1l5 5-5 5-5-5z" }],
+];
+
+export function glucoseChart(controls) {
+  const readout = el("p", { class: "readout", role: "status" });
+  const caption = el("p", { class: "readout hint" });
+  const drawing = svg("g");
+  const cursor = svg("g", { class: "cursor" });
+  const picture = svg("svg", { "aria-hidden": "true" }, drawing, cursor);
+  const frame = el("div", {
+    class: "plot",
+    tabindex: 0,
+    role: "application",
+    "aria-label": "Glucose chart. The left and right arrow keys read it out.",
+    onpointerdown: pointAt,
+    onpointermove: pointAt,
+    // A lifted finger leaves too, and its readout should stay.
+    onpointerleave: (event) => event.pointerType === "mouse" && choose(null),
+    onblur: () => choose(null),
+    onkeydown: step,
+  });
+  frame.append(picture);
+  let scene, scales, drawnFrom, chosenMs;
+  let points = [];
+
+  function draw(next) {
+    const [width, height] = [frame.clientWidth, frame.clientHeight];
+    const { readings, forecast, unit, lowMgdl, clock, endMs } = next;
+    const from = [readings, forecast, unit, lowMgdl, clock, Math.floor(endMs / MINUTE_MS), width];
+    scene = next;
+    if (!width || drawnFrom?.every((each, index) => each === from[index])) return;
+    drawnFrom = from;
+    const timed = (rows) =>
+      rows
+        .map((row) => ({ ...row, ms: Date.parse(row.time) }))
+        .filter((row) => row.ms >= endMs - next.spanMs);
+    const series = {
+      readings: timed(readings),
+      ahead: timed(forecast?.forecasts ?? []),
+      events: timed(next.events.filter((each) => each.type in EVENT_WORDS && each.value > 0)),
+    };
+    const plotted = plot({ ...next, ...series }, width, height);
+    scales = plotted;
+    points = readoutPoints(series, unit);
+    drawing.replaceChildren(plotted.node);
+    const until = next.isPast ? `Old readings, up to ${clock.dated(endMs)}. ` : "";
+    show(caption, `${until}${unit}, times in ${clock.zone}`);
+    choose(chosenMs);
+  }
+
+  function nearest(ms) {
+    const closer = (best, each) => (Math.abs(each.ms - ms) < Math.abs(best.ms - ms) ? each : best);
+    return points.reduce(closer, points[0]);
+  }
+
+  function choose(ms) {
+    const point = ms == null ? null : nearest(ms);
+    chosenMs = point?.ms;
+    const x = point && scales.x(point.ms);
+    show(readout, point && [el("strong", {}, scene.clock.time(point.ms)), ` ${point.text}`]);
+    show(
+      cursor,
+      point && svg("line", { x1: x, x2: x, y1: scales.top, y2: scales.bottom }),
+      point?.mgdl && svg("circle", { cx: x, cy: scales.y(point.mgdl), r: 5 }),
+    );
+  }
+
+  function pointAt(event) {
+    if (scales) choose(scales.msAt(event.clientX - frame.getBoundingClientRect().left));
+  }
+
+  function step(event) {
+    if (event.key === "Escape") choose(null);
+    if (!(event.key in KEY_STEPS) || !points.length) return;
+    event.preventDefault();
+    const index = points.indexOf(nearest(chosenMs ?? scene.endMs)) + KEY_STEPS[event.key];
+    choose(points[Math.min(Math.max(index, 0), points.length - 1)].ms);
+  }
+
+  new ResizeObserver(() => scene && draw(scene)).observe(frame);
+  const key = ([name, shape, attributes]) =>
+    el("li", {}, svg("svg", { width: 20, height: 12 }, svg(shape, attributes)), name);
+  const node = el(
+    "div",
+    { class: "chart" },
+    el("div", { class: "chart-top" }, readout, caption, controls),
+    frame,
+    el("ul", { class: "legend", "aria-hidden": "true" }, LEGEND.map(key)),
+  );
+  return { node, draw };
+}
+
+/** A meal or a dose joins the reading at its time, or stands alone where there is none. */
+function readoutPoints({ readings, ahead, events }, unit) {
+  const points = readings.map(({ ms, value }) => ({
+    ms,
+    mgdl: value,
+    text: `${reading(value, unit)} ${unit}`,
+  }));
+  for (const { ms, type, value } of events) {
+    const text = `${Number(value.toFixed(2))} ${EVENT_WORDS[type]}`;
+    const near = points.filter((each) => Math.abs(each.ms - ms) <= NEAR_MS);
+    for (const point of near) point.text += `, ${text}`;
+    if (!near.length) points.push({ ms, text });
+  }
+  for (const { ms, mean, lower, upper } of ahead) {
+    const band = `${glucose(lower, unit)}–${glucose(upper, unit)}`;
+    points.push({ ms, mgdl: mean, text: `forecast ${glucose(mean, unit)} ${unit} (90%: ${band})` });
+  }
+  return points.sort((one, other) => one.ms - other.ms);
+}

@@ -1,0 +1,122 @@
+// The signed-in page: it polls, and redraws each second so that numbers age without an answer.
+
+import { ApiError } from "./api.js";
+import { elapsedMs, mark } from "./clock.js";
+import { button, card, el, hint, show } from "./dom.js";
+import { MGDL, UNITS } from "./format.js";
+import { select } from "./forms.js";
+import { patientList } from "./patient-list.js";
+import { patientPage } from "./patient-page.js";
+import { currentRoute, linkTo } from "./route.js";
+import { recall, remember } from "./storage.js";
+
+const POLL_MS = 10_000;
+const RETRY_MS = 3_000;
+const TICK_MS = 1_000;
+// Browsers let a hidden tab's timers run once a minute; a longer silence means it was asleep.
+const SILENCE_MS = 90_000;
+
+/** Returns the function that ends it. */
+export function startSession(call, identity, signOut) {
+  const banner = document.getElementById("connection");
+  const controls = document.getElementById("controls");
+  const main = el("main", { tabindex: -1 });
+  const ending = new AbortController();
+  const unitChoice = select([["", "Patient's unit"], ...UNITS], recall("unit"), {
+    "aria-label": "Unit",
+    onchange: () => {
+      remember("unit", unitChoice.value);
+      draw();
+    },
+  });
+  let patient, failure, pollTimer;
+  let heardAt = mark();
+  let polls = 0;
+  let patientUnit = MGDL;
+
+  const session = {
+    call,
+    refresh,
+    isAdmin: identity.patient === null,
+    may: (...scopes) => scopes.some((scope) => identity.scopes.includes(scope)),
+    connected: () => !failure && elapsedMs(heardAt) < SILENCE_MS,
+    // One unit is on the screen at a time, in the list too.
+    unit: () => unitChoice.value || patientUnit,
+  };
+  const list = session.isAdmin ? patientList(session) : null;
+
+  async function refresh() {
+    const poll = ++polls;
+    const askedAt = mark();
+    clearTimeout(pollTimer);
+    const loads = [list?.load(), patient?.load()];
+    const error = await Promise.all(loads).then(() => null, (caught) => caught);
+    if (poll !== polls || ending.signal.aborted) return;
+    if (error?.status === 401) return signOut("You were signed out: the token no longer works.");
+    failure = error;
+    if (!failure) heardAt = askedAt;
+    pollTimer = setTimeout(refresh, failure ? RETRY_MS : POLL_MS);
+    if (!patient && list?.firstId()) {
+      history.replaceState(null, "", linkTo(list.firstId()));
+      navigate();
+    } else if (!patient && !failure) show(main, noPatients());
+    draw();
+    if (error && !(error instanceof ApiError)) throw error;
+  }
+
+  function navigate() {
+    const route = currentRoute();
+    const id = identity.patient ?? route.patient;
+    if (id !== patient?.id) {
+      patient = id ? patientPage(session, id) : null;
+      main.replaceChildren(patient?.node ?? "");
+    }
+    patient?.openTab(route.tab);
+    draw();
+    refresh();
+  }
+
+  function draw() {
+    const connected = session.connected();
+    const cause = failure ? `: ${failure.message}` : "";
+    const lost = el("strong", {}, "No connection. Nothing on this page is current.");
+    show(banner, !connected && el("p", {}, lost, ` Trying again${cause}.`));
+    patientUnit = patient?.preferredUnit() ?? patientUnit;
+    list?.draw(patient?.id);
+    patient?.draw();
+    const headline = connected ? patient?.headline() : "No connection";
+    document.title = [headline, "glucast"].filter(Boolean).join(" · ");
+  }
+
+  function wake() {
+    draw();
+    if (!document.hidden) refresh();
+  }
+
+  const { signal } = ending;
+  addEventListener("hashchange", navigate, { signal });
+  for (const type of ["online", "offline", "pageshow"]) addEventListener(type, wake, { signal });
+  document.addEventListener("visibilitychange", wake, { signal });
+  const ticker = setInterval(draw, TICK_MS);
+
+  const skip = list && button("Skip to the patient", "skip", () => main.focus(), { class: "skip" });
+  controls.replaceChildren(unitChoice, button("Sign out", "sign-out", () => signOut()));
+  document
+    .getElementById("page")
+    .replaceChildren(el("div", { class: list ? "split" : "single" }, skip, list?.node, main));
+  navigate();
+
+  return () => {
+    ending.abort();
+    clearInterval(ticker);
+    clearTimeout(pollTimer);
+    controls.replaceChildren();
+    banner.replaceChildren();
+  };
+}
+
+const noPatients = () =>
+  card(
+    "No patients yet",
+    hint("Add one, then import an export file or make a token for an app that uploads readings."),
+  );
