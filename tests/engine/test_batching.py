@@ -1,9 +1,15 @@
 import asyncio
+import json
 
 import pytest
 
+from glucast.core.records import Reading
+from glucast.engine.access import Access
 from glucast.engine.batching import Batcher
+from glucast.engine.engine import Engine, Write
 from glucast.engine.errors import OverloadedError
+from glucast.engine.timeline import RecordChanges
+from glucast.store.connection import Connection
 
 
 def run_jobs(jobs, max_pending=100):
@@ -37,3 +43,42 @@ def test_jobs_for_one_key_run_one_at_a_time_in_order():
 def test_a_full_queue_refuses_at_once():
     with pytest.raises(OverloadedError):
         run_jobs([("a", 1), ("b", 2), ("c", 3)], max_pending=2)
+
+
+def write_together(service, redis_url, *patients):
+    async def write():
+        connection = Connection(redis_url, timeout_seconds=10)
+        engine = Engine(connection, service.engine.catalog, service.engine.settings, service.clock)
+        changes = RecordChanges([Reading(service.clock(), 60)])
+        writes = [engine.write(Write(Access(each, may_create=True), changes)) for each in patients]
+        results = await asyncio.gather(*writes, return_exceptions=True)
+        await connection.close()
+        return results
+
+    return asyncio.run(write())
+
+
+def test_one_patients_damaged_data_costs_no_other_their_reading(service, redis_url):
+    service.post_values(100, patient="damaged")
+    service.redis.hset(*service.redis.keys("*:patient:damaged"), "ledger", b"x" * 999)
+
+    damaged, sound = write_together(service, redis_url, "damaged", "sound")
+
+    assert isinstance(damaged, ValueError)
+    assert json.loads(sound.forecast)["alarm"]["kind"] == "low"
+
+
+def test_one_patients_overflow_costs_no_other_their_forecast(service, redis_url, monkeypatch):
+    bundle = service.engine.catalog.get("lstm")
+    run = bundle.run
+
+    def overflow_in_first_window(inputs):
+        outputs = run(inputs)
+        outputs["std"][0, 3] = float("inf")
+        return outputs
+
+    monkeypatch.setattr(bundle, "run", overflow_in_first_window)
+    first, second = (json.loads(r.forecast) for r in write_together(service, redis_url, "a", "b"))
+
+    assert (first["forecasts"], first["low_risk"], first["alarm"]["kind"]) == ([], None, "low")
+    assert len(second["forecasts"]) == 12

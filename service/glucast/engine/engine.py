@@ -60,6 +60,7 @@ class Engine:
         self.clock = clock
         # Told of each shard that gains a message, so that delivery need not wait for its poll.
         self.on_message: Callable[[ShardKeys], None] = lambda shard: None
+        self._last_operator_hooks: list[Webhook] | None = None
         self._loads = Batcher[Wanted, StoredPatient](self.store.load, settings.max_pending)
         self._glances = Batcher[Wanted, StoredPatient](self.store.glance, settings.max_pending)
         self._edits = Batcher[Draft, None](self._commit, settings.max_pending)
@@ -123,7 +124,13 @@ class Engine:
             ready = list(drafts.values())
             changes = [writes[row].changes for row in drafts]
             spans = [touched[row] for row in drafts]
-            done = ingest(ready, changes, spans, self.catalog, now_ms, retention_ms)
+            try:
+                done = ingest(ready, changes, spans, self.catalog, now_ms, retention_ms)
+            except Exception as error:
+                if len(writes) == 1:
+                    return [error]
+                # Nothing is committed yet. Alone, only the patient with the bad data fails.
+                return [(await self._write_batch([write]))[0] for write in writes]
             failures = await self._commit(ready)
             _count(done, [index for index, failure in enumerate(failures) if not failure])
             for index, (row, draft) in enumerate(drafts.items()):
@@ -158,10 +165,13 @@ class Engine:
         return [failures.get(draft) for draft in drafts]
 
     async def _operator_hooks(self) -> list[Webhook]:
+        """If their shard is down, those last seen serve: other shards' alarms must not wait."""
         (operator,) = await self.store.load([Wanted(OPERATOR)])
-        if isinstance(operator, Exception):
+        if not isinstance(operator, Exception):
+            self._last_operator_hooks = unpack_webhooks(operator.webhooks)
+        elif self._last_operator_hooks is None:
             raise operator
-        return unpack_webhooks(operator.webhooks)
+        return self._last_operator_hooks
 
 
 async def retry_on_conflict(attempt: Callable[[], Awaitable[Result]]) -> Result:

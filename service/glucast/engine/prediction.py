@@ -65,11 +65,13 @@ def _overlay(
     predictions: Predictions, rows: Ints, forecasts: Forecasts, manifest: Manifest
 ) -> None:
     """Replaces the parts that this model gives, and leaves the rest to the default's."""
-    if manifest.horizons_minutes:
-        predictions.forecasts.mean_mgdl[rows] = forecasts.mean_mgdl
-        predictions.forecasts.std_mgdl[rows] = forecasts.std_mgdl
-        for row in rows.tolist():
-            predictions.forecaster[row] = manifest
+    answered = ~np.isnan(forecasts.mean_mgdl).all(axis=1)
+    predictions.forecasts.mean_mgdl[rows[answered]] = forecasts.mean_mgdl[answered]
+    predictions.forecasts.std_mgdl[rows[answered]] = forecasts.std_mgdl[answered]
+    for row in rows[answered].tolist():
+        predictions.forecaster[row] = manifest
+    if manifest.horizons_minutes and not answered.all():
+        metrics.MODEL_FAILURES.inc()
     # A model gives no risk for a threshold outside those it learned.
     answered = ~np.isnan(forecasts.alarm_risk)
     rows = rows[answered]

@@ -45,7 +45,7 @@ class RecordChanges:
     def touched_blocks(self) -> range:
         times_ms = [each.time_ms for each in self.readings]
         times_ms += [each.time_ms for each in chain(self.events, self.removed_events)]
-        times_ms += self.removed_readings_ms
+        times_ms += [time_ms - TWIN_MS for time_ms in self.removed_readings_ms]
         if not times_ms:
             return range(0)
         # A reading can make a twin of one just after it.

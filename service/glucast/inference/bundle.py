@@ -66,6 +66,9 @@ class Bundle:
     def try_out(self) -> None:
         trial = _trial_windows()
         try:
+            outputs = self.run(compute_inputs(self.manifest.inputs, trial))
+            if not all(np.isfinite(output).all() for output in outputs.values()):
+                raise ValueError("it gives numbers that are not finite")
             self.forecast(trial, np.full(len(trial), 70.0))
         except Exception as error:
             cause = _one_line(error)
@@ -82,7 +85,7 @@ class Bundle:
     def forecast(self, windows: Windows, threshold_mgdl: Floats) -> Forecasts:
         outputs = self.run(compute_inputs(self.manifest.inputs, windows))
         if not all(np.isfinite(output).all() for output in outputs.values()):
-            raise BundleError(f"model {self.manifest.name} gave a number that is not finite")
+            _blank_unusable_windows(outputs)
         forecasts = Forecasts.blank(len(windows))
         if self._columns:
             mean_mgdl = np.clip(outputs["mean"], MIN_MEAN_MGDL, MAX_MEAN_MGDL)
@@ -127,6 +130,14 @@ def parse_manifest(content: bytes) -> Manifest:
         first = error.errors()[0]
         place = ".".join(map(str, (MANIFEST_FILE, *first["loc"])))
         raise BundleError(f"{place}: {first['msg']}") from error
+
+
+def _blank_unusable_windows(outputs: dict[str, Floats]) -> None:
+    """One window's overflow must not cost the other patients in its batch their forecast."""
+    for checked in outputs.values():
+        unusable = ~np.isfinite(checked).reshape(len(checked), -1).all(axis=1)
+        for output in outputs.values():
+            output[unusable] = np.nan
 
 
 def _one_line(error: Exception) -> str:

@@ -96,10 +96,10 @@ class Commit:
         self._fields += "swept", str(now_ms // BLOCK_MS)
         oldest_block = (now_ms - retention_ms) // BLOCK_MS
         self._commands.append(("SWEEP", self.keys.named("records"), oldest_block))
-        for what in ("records", "summary", "documents", "document_index"):
+        for what in ("records", "summary"):
             self._commands.append(("PEXPIRE", self.keys.named(what), str(retention_ms + BLOCK_MS)))
 
-    def also(self, *command: str | bytes) -> None:
+    def also(self, *command: str | bytes | int) -> None:
         """For other modules of the store: a command that cannot fail, on this patient's keys."""
         self._commands.append(command)
 

@@ -123,7 +123,7 @@ def lapse_documents(commit: Commit, now_ms: int, retention_ms: int) -> None:
     """Drops what is past retention, and lets the rest lapse if nothing is written again."""
     documents, index = commit.keys.named("documents"), commit.keys.named("document_index")
     oldest_block = (now_ms - retention_ms) // BLOCK_MS
-    commit.also("SWEEP", documents, oldest_block)  # type: ignore[arg-type]
+    commit.also("SWEEP", documents, oldest_block)
     commit.also("ZREMRANGEBYSCORE", index, "-inf", f"({oldest_block * BLOCK_MS}")
     for key in (documents, index):
         commit.also("PEXPIRE", key, str(retention_ms + DAY_MS))
