@@ -58,6 +58,8 @@ class Recipe(BaseModel):
     sets_alarm_levels: ClassVar[bool] = False
     # XLA about halves a step, but makes dropout several times slower.
     compiles_with_xla: ClassVar[bool] = True
+    # Scored after every epoch, so a slow network takes fewer.
+    validation_windows: ClassVar[int] = 120_000
 
     epochs: int = option(20, ge=1)
     windows_per_epoch: int = option(200_000, ge=1)

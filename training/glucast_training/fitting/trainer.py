@@ -17,7 +17,6 @@ from glucast_training.person import Person
 
 Loss = Callable[[Tensors, Tensors], Tensor]
 
-_VALIDATION_WINDOWS = 120_000
 _PREDICTION_BATCH = 4_096
 
 
@@ -35,8 +34,8 @@ class Trainer:
     @cached_property
     def validation(self) -> Examples:
         """The same windows whatever the seed, so that runs can be compared."""
-        rng = np.random.default_rng(0)
-        return draw_examples(self.recipe, self.validation_people, _VALIDATION_WINDOWS, rng)
+        count, rng = self.recipe.validation_windows, np.random.default_rng(0)
+        return draw_examples(self.recipe, self.validation_people, count, rng)
 
     def draw(self) -> Examples:
         """An epoch's training examples, in person and time order."""
