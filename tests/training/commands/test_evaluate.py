@@ -19,7 +19,7 @@ MARKUP = "<script>$\\frac$|"
 
 def evaluate(folder, people, *options):
     save_people(people, folder / "data")
-    arguments = ["evaluate", folder / "data", "--out", folder / "out", *options]
+    arguments = ["evaluate", "--data", folder / "data", "--out", folder / "out", *options]
     app = build_app(commands, "")
     result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
     assert result.exit_code == 0, result.output

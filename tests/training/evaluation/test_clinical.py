@@ -1,6 +1,3 @@
-import os
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -54,8 +51,7 @@ def test_a_file_that_is_no_risk_table_is_refused(tmp_path, name, content):
         clinical.read_risk_table(tmp_path / name)
 
 
-@pytest.mark.skipif(not os.getenv("GLUCAST_REFERENCE_DIR"), reason="GLUCAST_REFERENCE_DIR is unset")
-def test_the_published_risk_table_is_read_with_references_as_rows():
-    path = Path(os.environ["GLUCAST_REFERENCE_DIR"], "data", "seg_risk_601x601.csv.gz")
+def test_the_published_risk_table_is_read_with_references_as_rows(reference_dir):
+    path = reference_dir / "data" / "seg_risk_601x601.csv.gz"
     risk = clinical.surveillance_risk(clinical.read_risk_table(path), [50], [120])
     assert risk == pytest.approx([2.1298], abs=1e-4)

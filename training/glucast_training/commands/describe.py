@@ -10,7 +10,7 @@ from glucast_training.person import Split
 
 
 def describe(
-    data: Annotated[Path, typer.Argument(help="The folder that `prepare` wrote.")],
+    data: Annotated[Path, typer.Option(help="The folder that prepare wrote.")] = Path("prepared"),
     split: Annotated[Split | None, typer.Option(help="Only these people.")] = None,
     out: Annotated[Path, typer.Option(help="The folder to write.")] = Path("reports/description"),
 ) -> None:

@@ -10,7 +10,7 @@ from glucast_training.person import Split
 
 
 def evaluate(
-    data: Annotated[Path, typer.Argument(help="The folder that `prepare` wrote.")],
+    data: Annotated[Path, typer.Option(help="The folder that prepare wrote.")] = Path("prepared"),
     model: Annotated[
         list[str] | None,
         typer.Option(

@@ -73,6 +73,7 @@ def score_person(
     smoothed = Readings(readings.time_ms, recent.mgdl.sum(axis=1) / recent.known.sum(axis=1))
     rates = rate_per_minute(recent)
     slopes = Slopes(readings)
+    member_of = groups.groups_of_person(person)
     cells = {}
     for name, forecast in forecasts.items():
         given = np.flatnonzero(~np.isnan(forecast.mean_mgdl).all(axis=0)).tolist()
@@ -87,7 +88,9 @@ def score_person(
                 estimates["boosting_rmse"] = forecasts[BOOSTING].mean_mgdl[scored, column]
             terms: dict[str, Floats] = {k: (v - reference) ** 2 for k, v in estimates.items()}
             if horizon not in _FULLY_SCORED_MINUTES and column != given[-1]:
-                cells[Cell(name, horizon, *OVERALL)] = _means(terms, np.stack([*terms.values()]))
+                brief = _means(terms, np.stack([*terms.values()]))
+                for group in (OVERALL, ("cadence", member_of["cadence"])):
+                    cells[Cell(name, horizon, *group)] = brief
                 continue
 
             for_ms = readings.time_ms + horizon * MINUTE_MS
@@ -96,7 +99,7 @@ def score_person(
             values = np.stack([*terms.values()])
             whole = _means(terms, values) | _correlation(reference, mean)
             whole |= slopes.lags(Readings(for_ms[made], forecast.mean_mgdl[made, column]))
-            for group in (OVERALL, *groups.groups_of_person(person).items()):
+            for group in (OVERALL, *member_of.items()):
                 cells[Cell(name, horizon, *group)] = whole
             for breakdown, members in (
                 ("glucose_now", groups.by_range(readings.mgdl[scored])),

@@ -20,8 +20,7 @@ from glucast_training.person import Person
 
 _PLAIN_MARGIN_MGDL = 10
 _REPEAT_MS = 30 * MINUTE_MS
-_CURVE_POINTS = 6
-_CURVE_MARGIN_LOG_ODDS = 0.8
+_BEYOND_LOG_ODDS = np.array([0.4, 0.8])
 
 
 def score_rules(person: Person, grid: Grid, low_threshold_mgdl: float) -> dict[str, AlarmScore]:
@@ -103,10 +102,10 @@ def pooled_figures(people: Sequence[Person], scores: Sequence[AlarmScore]) -> di
 
 
 def _curve_levels(levels: dict[Sensitivity, float]) -> list[float]:
-    """A bundle's own levels, and others from a little below them to a little above."""
-    own = logit(np.clip(list(levels.values()), 1e-4, 1 - 1e-4))
-    margin = _CURVE_MARGIN_LOG_ODDS
-    others = expit(np.linspace(own.min() - margin, own.max() + margin, _CURVE_POINTS))
+    """A bundle's own levels, and others between them and a little beyond."""
+    own = logit(np.clip(sorted(levels.values()), 1e-4, 1 - 1e-4))
+    between = (own[:-1] + own[1:]) / 2
+    others = expit([*(own[0] - _BEYOND_LOG_ODDS), *between, *(own[-1] + _BEYOND_LOG_ODDS)])
     return sorted({*levels.values(), *others.tolist()})
 
 

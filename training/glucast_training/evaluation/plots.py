@@ -15,7 +15,9 @@ from glucast.core.resampling import MAX_GAP_MS
 from glucast.core.units import HOUR_MS, MINUTE_MS
 from glucast_training.document import Plot, panels, plot_label
 from glucast_training.evaluation.accuracy import COVERAGE_PERCENTS
+from glucast_training.evaluation.baselines import LAST_VALUE
 from glucast_training.evaluation.clinical import GRIDS, ZONES
+from glucast_training.evaluation.groups import ORDER
 from glucast_training.evaluation.scoring import Evaluation
 from glucast_training.evaluation.tables import Report, scored_in_full
 from glucast_training.person import Person
@@ -23,7 +25,7 @@ from glucast_training.person import Person
 # The ten strong colours first, then their pale twins.
 _COLOURS = colormaps["tab20"]([*range(0, 20, 2), *range(1, 20, 2)])
 _TRACE_HOURS = 12
-_GRID_TOP_MGDL = 450
+_GRID_TOP_MGDL = 510
 _DIAGONAL: dict[str, Any] = {"color": "grey", "linestyle": ":", "linewidth": 1}
 _ZONE_LETTER: dict[str, Any] = {"color": "firebrick", "ha": "center", "va": "center"}
 _LABEL: dict[str, Any] = {"textcoords": "offset points", "ha": "right"}
@@ -79,18 +81,35 @@ def error_grids(evaluation: Evaluation, name: str, horizon: str) -> Plot:
 
 
 def error_by_horizon(report: Report) -> Plot:
-    figure, (absolute, relative) = panels(1, 2, height_inches=4.6)
-    for name, horizons in report["accuracy"].items():
-        style = _line(report, name, dashed=name not in report["models"])
-        for axes, key in ((absolute, "rmse"), (relative, "ratio")):
-            values = [each["overall"].get(key, np.nan) for each in horizons.values()]
-            axes.plot(list(map(int, horizons)), values, label=name, **style)
-    absolute.set(xlabel="horizon, minutes", ylabel="RMSE, mg/dL", ylim=(0, None))
-    relative.set(xlabel="horizon, minutes", ylabel="ratio to last value")
-    # Extrapolation soon leaves the range in which the others differ.
-    lowest = np.nanmin(np.concatenate([[1], *(line.get_ydata() for line in relative.lines)]))
-    relative.set_ylim(lowest - 0.03, 1.05)
-    figure.legend(*absolute.get_legend_handles_labels(), loc="outside right upper")
+    """One row for each cadence: pooled, each horizon would be a mean over different people."""
+    accuracy = report["accuracy"]
+    found = {cadence for each in accuracy[LAST_VALUE].values() for cadence in each["cadence"]}
+    cadences = sorted(found, key=ORDER.index)
+    figure, axes = panels(len(cadences), 2)
+    for cadence, absolute, relative in zip(cadences, axes[::2], axes[1::2], strict=True):
+        step_minutes = int(cadence.split()[0])
+        lowest = 1.0
+        for name, horizons in accuracy.items():
+            points = {
+                int(horizon): each["cadence"][cadence]
+                for horizon, each in horizons.items()
+                if cadence in each["cadence"] and int(horizon) % step_minutes == 0
+            }
+            style = _line(report, name, dashed=name not in report["models"])
+            if len(horizons) <= 2:
+                style |= {"linestyle": "", "marker": "x", "markersize": 7}
+            ratios = [each.get("ratio", 1) for each in points.values()]
+            absolute.plot(
+                [*points], [each["rmse"] for each in points.values()], label=name, **style
+            )
+            relative.plot([*points], ratios, **style)
+            lowest = min([lowest, *ratios])
+        for each in (absolute, relative):
+            each.set(title=f"{cadence} sensors", xlabel="horizon, minutes", xlim=(0, 62))
+        absolute.set(ylabel="RMSE, mg/dL", ylim=(0, None))
+        # Extrapolation soon leaves the range in which the others differ.
+        relative.set(ylabel="ratio to last value", ylim=(lowest - 0.03, 1.05))
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper")
     return Plot("Error by horizon", figure)
 
 
@@ -161,7 +180,8 @@ def alarm_curve(report: Report) -> Plot | None:
             return figures["false_alarms_per_day"], 100 * figures[key]
 
         for place, (name, curve) in enumerate(alarms["curve"].items()):
-            style = _line(report, name)
+            # A straight line between three far points would understate a model.
+            style = _line(report, name) | ({"linestyle": ""} if place else {})
             each.plot(*np.array(list(map(point, curve))).T, label=name, **style)
             for sensitivity, figures in alarms["models"][name].items():
                 each.plot(*point(figures), "o", color=style["color"], markersize=7)

@@ -48,11 +48,7 @@ def evaluate_bundles(
     if not people:
         held = ", ".join(split for split in Split if splits[split]) or "nobody"
         raise NothingToScoreError(f"split: the data has no {protocol.split} people; it has {held}")
-    notes = []
-    if protocol.split is not Split.TEST:
-        notes.append(f"Models learn from or are tuned on {protocol.split} people: these flatter.")
-    if protocol.baseline_windows and not splits[Split.TRAIN]:
-        notes.append("Ridge and gradient boosting are left out: the data has no train people.")
+    notes = _caveats(splits[Split.TRAIN], protocol)
 
     models = {name: from_bundle(bundle, threshold_mgdl) for name, bundle in bundles.items()}
     forecasters = models | RULES | _fitted_baselines(splits, bundles, protocol, progress)
@@ -97,6 +93,18 @@ def evaluate_bundles(
         "alarms": alarms.score_bundles(people, kept, bundles, threshold_mgdl) | {"rules": rules},
     }
     return Evaluation(figures, people, kept)
+
+
+def _caveats(train: Sequence[Person], protocol: Protocol) -> list[str]:
+    notes = []
+    if protocol.split is not Split.TEST:
+        notes.append(f"Models are made with {protocol.split} people, so these figures flatter.")
+    limit, available = protocol.baseline_windows, sum(len(person.readings) for person in train)
+    if limit and not train:
+        notes.append("Ridge and gradient boosting are left out: the data has no train people.")
+    elif 0 < limit < available:
+        notes.append(f"Ridge and gradient boosting saw {limit:,} of {available:,} train windows.")
+    return notes
 
 
 def _fitted_baselines(

@@ -185,7 +185,11 @@ def calibration(report: Report) -> Table:
         "worst gap, bins of 0.1": ("worst_gap_fixed_bins", ".3f"),
     }
     rows = [label | _cells(figures, columns) for label, figures in _risks(report)]
-    return Table("Risk calibration", rows, "A gap is the mean risk less the observed rate.")
+    return Table(
+        "Risk calibration",
+        rows,
+        "A gap is the distance from a bin's mean risk to its observed rate.",
+    )
 
 
 def calibration_bins(report: Report, key: str, title: str) -> Table:
