@@ -25,8 +25,21 @@ FORECASTS = Counter("glucast_forecasts", "Forecasts committed")
 MODEL_FAILURES = Counter("glucast_model_failures", "Batches that a model failed on")
 NOTIFICATIONS = Counter("glucast_alarms", "Alarm notifications committed", ["type", "kind"])
 DELIVERIES = Counter("glucast_webhook_attempts", "Webhook attempts", ["outcome"])
+# Prometheus sees no increase in a counter's first sample, so the ones with alerts start at zero.
+for _outcome in ("delivered", "failed", "expired"):
+    DELIVERIES.labels(_outcome)
 DELIVERY_SECONDS = Histogram(
     "glucast_webhook_delivery_seconds", "From an event to its delivery", buckets=_SECONDS
+)
+_STORE_FAILURES = Counter("glucast_store_failures", "Calls that Redis did not confirm", ["cause"])
+STORE_FAILURES = {
+    cause: _STORE_FAILURES.labels(cause)
+    for cause in ("unreachable", "memory", "replicas", "refused")
+}
+SHARDS_UNREACHABLE = Gauge(
+    "glucast_shards_unreachable",
+    "Shards whose Redis did not answer",
+    multiprocess_mode="mostrecent",
 )
 OUTBOX_SIZE = Gauge("glucast_outbox_size", "Webhooks waiting", multiprocess_mode="mostrecent")
 OUTBOX_AGE = Gauge(

@@ -6,26 +6,32 @@ to a single server, and in one call for each shard, pipelined, to a cluster.
 
 import asyncio
 import hashlib
+import logging
+import time
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import msgpack
-from redis.asyncio import Redis, RedisCluster
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
 from redis.exceptions import (
     AuthenticationError,
+    ClusterCrossSlotError,
+    ClusterDownError,
+    MovedError,
     NoScriptError,
     OutOfMemoryError,
-    RedisClusterException,
-    RedisError,
+    ResponseError,
 )
-from redis.exceptions import ConnectionError as RedisConnectionError
 
+from glucast import metrics
 from glucast.core.errors import GlucastError
+from glucast.store.cluster import Cluster
+from glucast.store.node import Command, Node, UnconfirmedError
 
-_FAILURES = (RedisError, RedisClusterException, OSError, TimeoutError)
+log = logging.getLogger(__name__)
+
+_ONLY_FROM_A_CLUSTER = (MovedError, ClusterCrossSlotError, ClusterDownError)
+_LOG_EVERY_SECONDS = 30
 
 # A key that places the item in its shard, and what the script is given as `item`.
 Item = tuple[str, Any]
@@ -55,22 +61,9 @@ _COMMAND = Script("return redis.call(item[1], key, unpack(item, 2))")
 
 class Connection:
     def __init__(self, url: str, timeout_seconds: float = 2, wait_replicas: int = 0) -> None:
-        self._url = url
-        self._timeout_seconds = timeout_seconds
-        self._wait_replicas = wait_replicas
-        self._options: dict[str, Any] = {
-            "protocol": 2,
-            "socket_timeout": None,  # `run` bounds the whole exchange
-            "socket_connect_timeout": timeout_seconds,
-            "max_connections": 2**16,
-        }
-        # One immediate retry replaces a pooled connection that a restart has closed.
-        retry = Retry(NoBackoff(), 1, (RedisConnectionError,))
-        try:
-            self._client: Redis | RedisCluster = Redis.from_url(url, retry=retry, **self._options)
-        except ValueError as error:
-            raise GlucastError(f"the Redis URL is not usable: {error}") from None
-        self._identified = False
+        self._server = Node.from_url(url, timeout_seconds, wait_replicas)
+        self._cluster = Cluster(self._server)
+        self._quiet_until: dict[str, float] = {}
         # Lua's MessagePack has no binary type; its strings hold any bytes.
         self._pack = msgpack.Packer(use_bin_type=False).pack
 
@@ -78,15 +71,15 @@ class Connection:
         """One result an item. Where a shard failed, its items hold a StoreUnavailableError."""
         if not items:
             return []
-        try:
-            async with asyncio.timeout(self._timeout_seconds):
-                if not self._identified:
-                    await self._identify()
-                if isinstance(self._client, RedisCluster):
-                    return await self._run_on_cluster(self._client, script, items)
-                return await self._run_on_server(self._client, script, items)
-        except _FAILURES as error:
-            return [_unavailable(error)] * len(items)
+        if not self._cluster.is_known:
+            (reply,) = await self._run_on(self._server, script, [items])
+            if isinstance(reply, list):
+                return reply
+            if isinstance(reply, _ONLY_FROM_A_CLUSTER):
+                await self._cluster.renew()
+            if not self._cluster.is_known:
+                return [self._unavailable(reply)] * len(items)
+        return await self._run_on_cluster(script, items)
 
     async def run_all(self, script: Script, items: Sequence[Item]) -> list[Any]:
         """As `run`, but raises if any item failed."""
@@ -95,6 +88,14 @@ class Connection:
             if isinstance(result, StoreUnavailableError):
                 raise StoreUnavailableError(*result.args)
         return results
+
+    async def run_any(self, script: Script, items: Sequence[Item]) -> list[Any]:
+        """The results of the shards that answered. Raises if none did."""
+        results = await self.run(script, items)
+        answered = [each for each in results if not isinstance(each, StoreUnavailableError)]
+        if results and not answered:
+            raise StoreUnavailableError(*results[0].args)
+        return answered
 
     async def commands(self, commands: Sequence[tuple[Any, ...]]) -> list[Any]:
         """Plain one-key commands, each as (name, key, *arguments), in one round trip."""
@@ -105,93 +106,77 @@ class Connection:
         return (await self.commands([(name, key, *arguments)]))[0]
 
     async def close(self) -> None:
-        await self._client.aclose()
+        await self._cluster.close()
+        await self._server.close()
 
-    async def _identify(self) -> None:
-        server = self._client
-        clustered = isinstance(server, Redis) and (await server.info("cluster"))["cluster_enabled"]
-        if clustered and self._client is server:
-            retry = Retry(NoBackoff(), 0)
-            self._client = RedisCluster.from_url(
-                self._url, retry=retry, require_full_coverage=False, **self._options
-            )
-        self._identified = True
-
-    def _call(self, script: Script, items: Sequence[Item], cached: bool) -> tuple[Any, ...]:
+    async def _run_on(
+        self, node: Node, script: Script, groups: Sequence[Sequence[Item]], cached: bool = True
+    ) -> list[Any]:
+        """For each group of items, the list of their results or an exception."""
         head = ("EVALSHA", script.sha) if cached else ("EVAL", script.source)
-        keys, arguments = zip(*items, strict=True)
-        return (*head, len(keys), *keys, self._pack(arguments))
+        calls: list[Command] = []
+        for group in groups:
+            keys, arguments = zip(*group, strict=True)
+            calls.append((*head, len(keys), *keys, self._pack(arguments)))
+        replies = await (node.write(calls, keys[0]) if script.writes else node.exchange(calls))
+        if missed := [row for row, reply in enumerate(replies) if isinstance(reply, NoScriptError)]:
+            again = await self._run_on(node, script, [groups[row] for row in missed], cached=False)
+            for row, reply in zip(missed, again, strict=True):
+                replies[row] = reply
+        return replies
 
-    def _wait(self, script: Script) -> tuple[Any, ...] | None:
-        if not (script.writes and self._wait_replicas):
-            return None
-        return "WAIT", self._wait_replicas, round(self._timeout_seconds * 500)
-
-    def _unconfirmed(self, replicas: Any) -> StoreUnavailableError | None:
-        if isinstance(replicas, int) and replicas >= self._wait_replicas:
-            return None
-        return StoreUnavailableError("too few Redis replicas confirmed the write")
-
-    async def _run_on_server(
-        self, server: Redis, script: Script, items: Sequence[Item], cached: bool = True
-    ) -> list[Any]:
-        # WAIT covers the writes of its own connection, so it shares the pipeline.
-        pipeline = server.pipeline(transaction=False)
-        pipeline.execute_command(*self._call(script, items, cached))
-        if wait := self._wait(script):
-            pipeline.execute_command(*wait)
-        results, *confirmed = await pipeline.execute(raise_on_error=False)
-        if isinstance(results, NoScriptError):
-            return await self._run_on_server(server, script, items, cached=False)
-        if isinstance(results, Exception):
-            raise results
-        if confirmed and (failure := self._unconfirmed(confirmed[0])):
-            return [failure] * len(items)
-        return list(results)
-
-    async def _run_on_cluster(
-        self, cluster: RedisCluster, script: Script, items: Sequence[Item]
-    ) -> list[Any]:
-        await cluster.initialize()
-        rows_by_shard: dict[str, list[int]] = defaultdict(list)
+    async def _run_on_cluster(self, script: Script, items: Sequence[Item]) -> list[Any]:
+        cluster = self._cluster
+        rows_by_tag: dict[str, list[int]] = defaultdict(list)
         for row, (key, _) in enumerate(items):
-            rows_by_shard[key.partition("}")[0]].append(row)
+            rows_by_tag[key[: key.find("}") + 1] or key].append(row)
         results: list[Any] = [None] * len(items)
-        waiting = list(rows_by_shard.values())
-        for cached in (True, False):
-            calls = [self._call(script, [items[row] for row in rows], cached) for rows in waiting]
-            nodes = [cluster.get_node_from_key(items[rows[0]][0]) for rows in waiting]
-            pipeline = cluster.pipeline()
-            for call, node in zip(calls, nodes, strict=True):
-                pipeline.execute_command(*call, target_nodes=node)
-            wait = self._wait(script)
-            waited = list({node.name: node for node in nodes if node}.values()) if wait else []
-            for node in waited:
-                pipeline.execute_command(*wait or (), target_nodes=node)
-            replies = await pipeline.execute(raise_on_error=False, allow_redirections=False)
-            confirmed = {n.name: r for n, r in zip(waited, replies[len(calls) :], strict=True)}
-            failed = []
-            for rows, node, reply in zip(waiting, nodes, replies, strict=False):
-                failure = None
+
+        async def run_shards(tags: list[str], may_redirect: bool) -> None:
+            tags_by_node: dict[Node, list[str]] = defaultdict(list)
+            for tag in tags:
+                tags_by_node[cluster.owner(tag)].append(tag)
+            await asyncio.gather(*(run_node(*each, may_redirect) for each in tags_by_node.items()))
+
+        async def run_node(node: Node, tags: list[str], may_redirect: bool) -> None:
+            groups = [[items[row] for row in rows_by_tag[tag]] for tag in tags]
+            moved = []
+            for tag, reply in zip(tags, await self._run_on(node, script, groups), strict=True):
                 if isinstance(reply, Exception):
-                    failure = _unavailable(reply)
-                    failed.append((rows, reply))
-                elif wait and node:
-                    failure = self._unconfirmed(confirmed[node.name])
-                for position, row in enumerate(rows):
-                    results[row] = failure or reply[position]
-            if not failed:
-                break
-            if not all(isinstance(reply, NoScriptError) for _, reply in failed):
-                await cluster.nodes_manager.initialize()
-            waiting = [rows for rows, _ in failed]
+                    if not isinstance(reply, UnconfirmedError | OutOfMemoryError):
+                        cluster.renew_soon()
+                    if may_redirect and isinstance(reply, MovedError):
+                        cluster.follow(tag, reply, node)
+                        moved.append(tag)
+                        continue
+                    reply = [self._unavailable(reply)] * len(rows_by_tag[tag])
+                for row, result in zip(rows_by_tag[tag], reply, strict=True):
+                    results[row] = result
+            if moved:
+                await run_shards(moved, may_redirect=False)
+
+        await run_shards(list(rows_by_tag), may_redirect=True)
         return results
 
+    def _unavailable(self, error: Exception) -> StoreUnavailableError:
+        cause, message = _explain(error)
+        metrics.STORE_FAILURES[cause].inc()
+        if time.monotonic() >= self._quiet_until.get(message, 0):
+            self._quiet_until[message] = time.monotonic() + _LOG_EVERY_SECONDS
+            log.error("%s", message)
+        return StoreUnavailableError(message)
 
-def _unavailable(error: BaseException) -> StoreUnavailableError:
+
+def _explain(error: Exception) -> tuple[str, str]:
     """Names the cause without Redis's own text, which can quote addresses and arguments."""
     if isinstance(error, OutOfMemoryError):
-        return StoreUnavailableError("Redis is at its memory limit")
+        return "memory", "Redis is at its memory limit"
+    if isinstance(error, UnconfirmedError):
+        return "replicas", "too few Redis replicas confirmed the write"
     if isinstance(error, AuthenticationError):
-        return StoreUnavailableError("Redis refused the user name or password")
-    return StoreUnavailableError(f"Redis is unavailable ({type(error).__name__})")
+        return "unreachable", "Redis refused the user name or password"
+    if isinstance(error, ResponseError):
+        return "refused", f"Redis refused the command ({error.status_code or 'ERR'})"
+    if "CERTIFICATE_VERIFY_FAILED" in str(error):
+        return "unreachable", "Redis's certificate is not trusted, or is for another name"
+    return "unreachable", f"Redis is unavailable ({type(error).__name__})"

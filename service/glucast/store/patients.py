@@ -91,9 +91,6 @@ class PatientStore:
                 f"{STORE_FORMAT}. Run the release that wrote it, or a later one"
             )
 
-    async def ping(self) -> None:
-        await self._redis.commands([("EXISTS", shard.patients) for shard in ALL_SHARDS])
-
     async def load(self, wanted: Sequence[Wanted]) -> list[Loaded]:
         keys = [PatientKeys(each.patient_id) for each in wanted]
         items = []

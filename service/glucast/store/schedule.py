@@ -6,9 +6,9 @@ Taking work pushes its due time ahead. If the process dies, the work simply fall
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from glucast.store.connection import Connection, Script, StoreUnavailableError
+from glucast.store.connection import Connection, Script
 from glucast.store.encoding import Attempt, Message, pack, unpack
-from glucast.store.keys import ALL_SHARDS, PatientKeys, ShardKeys
+from glucast.store.keys import ALL_SHARDS, SHARDS, PatientKeys, ShardKeys
 
 LOG_LENGTH = 500
 
@@ -47,6 +47,14 @@ _LOG = Script(
     redis.call('LTRIM', item[1], 0, item[3] - 1)
     """
 )
+_BACKLOG = Script(
+    """
+    local function first_due(queue)
+      return redis.call('ZRANGE', queue, 0, 0, 'WITHSCORES')[2] or 'inf'
+    end
+    return {redis.call('ZCARD', key), first_due(key), first_due(item)}
+    """
+)
 _DROP_TIMER = Script("if redis.call('EXISTS', key) == 0 then redis.call('ZREM', unpack(item)) end")
 
 
@@ -59,6 +67,7 @@ class Backlog(NamedTuple):
     outbox_size: int
     outbox_overdue_ms: int
     timers_overdue_ms: int
+    shards_unreachable: int  # and so left out of the figures above
 
 
 class Schedule:
@@ -115,24 +124,16 @@ class Schedule:
         return [Attempt(*unpack(entry)) for entry in entries]
 
     async def backlog(self, now_ms: int) -> Backlog:
-        async def overdue_ms(queues: list[str]) -> int:
-            firsts = await self._redis.commands([("ZRANGE", q, 0, 0, "WITHSCORES") for q in queues])
-            return max([0] + [now_ms - int(float(first[1])) for first in firsts if first])
-
-        outboxes = [shard.outbox for shard in ALL_SHARDS]
-        return Backlog(
-            sum(await self._redis.commands([("ZCARD", outbox) for outbox in outboxes])),
-            await overdue_ms(outboxes),
-            await overdue_ms([shard.timers for shard in ALL_SHARDS]),
-        )
+        """Raises only if no shard answers."""
+        shards = await self._redis.run_any(_BACKLOG, [(s.outbox, s.timers) for s in ALL_SHARDS])
+        sizes, *queues = zip(*shards, strict=True)
+        outbox_ms, timers_ms = (round(max(0, now_ms - min(map(float, due)))) for due in queues)
+        return Backlog(sum(sizes), outbox_ms, timers_ms, SHARDS - len(shards))
 
     async def _lease(self, queues: list[str], now_ms: int, lease_ms: int, limit: int) -> list[str]:
         item = str(now_ms), str(now_ms + lease_ms), str(limit)
-        results = await self._redis.run(_LEASE, [(queue, item) for queue in queues])
         # One shard being down must not hold up the others.
-        answered = [due for due in results if not isinstance(due, StoreUnavailableError)]
-        if not answered:
-            raise StoreUnavailableError(*results[0].args)
+        answered = await self._redis.run_any(_LEASE, [(queue, item) for queue in queues])
         return [member.decode() for due in answered for member in due]
 
 

@@ -13,6 +13,7 @@ from glucast.core.errors import GlucastError
 from glucast.core.units import SECOND_MS
 from glucast.inference.catalog import DEFAULT_MODEL
 from glucast.store.connection import StoreUnavailableError
+from glucast.store.keys import SHARDS
 
 router = APIRouter(tags=["health"])
 
@@ -30,10 +31,14 @@ async def check_liveness() -> Health:
 
 @router.get("/readyz")
 async def check_readiness(engine: TheEngine) -> Health:
-    """Every Redis shard answers, the stored format is known, and the default model runs."""
+    """Redis answers, the stored format is known, and the default model runs.
+
+    Part of a cluster is enough: every instance lacks the same part, and the rest can be served.
+    """
     try:
-        await engine.store.ping()
-        await engine.store.check_format()
+        await engine.schedule.backlog(engine.clock())
+        with suppress(StoreUnavailableError):
+            await engine.store.check_format()
         engine.catalog.get(DEFAULT_MODEL).try_out()
     except GlucastError as error:
         raise ProblemError(503, str(error)) from None
@@ -43,8 +48,12 @@ async def check_readiness(engine: TheEngine) -> Health:
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
 async def get_metrics(engine: TheEngine) -> Response:
     """Prometheus metrics of all the workers of this instance."""
-    with suppress(StoreUnavailableError):
+    try:
         backlog = await engine.schedule.backlog(engine.clock())
+    except StoreUnavailableError:
+        metrics.SHARDS_UNREACHABLE.set(SHARDS)
+    else:
+        metrics.SHARDS_UNREACHABLE.set(backlog.shards_unreachable)
         metrics.OUTBOX_SIZE.set(backlog.outbox_size)
         metrics.OUTBOX_AGE.set(backlog.outbox_overdue_ms / SECOND_MS)
         metrics.TIMER_AGE.set(backlog.timers_overdue_ms / SECOND_MS)
