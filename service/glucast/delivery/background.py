@@ -14,7 +14,7 @@ from glucast.engine.engine import Engine
 log = logging.getLogger(__name__)
 
 _DRAIN_SECONDS = 3
-_MODEL_CHECK_SECONDS = 2
+_REFRESH_SECONDS = 2
 _PAUSE_AFTER_FAILURE_SECONDS = 0.5
 
 
@@ -25,10 +25,17 @@ async def background_work(engine: Engine, sender: Sender) -> AsyncIterator[None]
     stopping = asyncio.Event()
 
     async def take_up_new_models() -> None:
-        await asyncio.sleep(_MODEL_CHECK_SECONDS)
+        await asyncio.sleep(_REFRESH_SECONDS)
         await asyncio.to_thread(engine.catalog.refresh)
 
-    models = asyncio.create_task(_repeat("models", take_up_new_models, stopping))
+    async def remember_operator_hooks() -> None:
+        await engine.operator_hooks()
+        await asyncio.sleep(_REFRESH_SECONDS)
+
+    refreshers = [
+        asyncio.create_task(_repeat("models", take_up_new_models, stopping)),
+        asyncio.create_task(_repeat("operator's webhooks", remember_operator_hooks, stopping)),
+    ]
     loops = [
         asyncio.create_task(_repeat("outbox", outbox.step, stopping)),
         asyncio.create_task(_repeat("timers", lambda: run_due_timers(engine), stopping)),
@@ -38,8 +45,9 @@ async def background_work(engine: Engine, sender: Sender) -> AsyncIterator[None]
     finally:
         # Not cancelled: work that was just leased would then wait out its lease.
         stopping.set()
-        models.cancel()
-        await asyncio.gather(models, *loops, return_exceptions=True)
+        for task in refreshers:
+            task.cancel()
+        await asyncio.gather(*refreshers, *loops, return_exceptions=True)
         await outbox.drain(_DRAIN_SECONDS)
 
 

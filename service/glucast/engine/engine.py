@@ -61,6 +61,7 @@ class Engine:
         # Told of each shard that gains a message, so that delivery need not wait for its poll.
         self.on_message: Callable[[ShardKeys], None] = lambda shard: None
         self._last_operator_hooks: list[Webhook] | None = None
+        self._operator_hooks: list[Webhook] | None = None
         self._loads = Batcher[Wanted, StoredPatient](self.store.load, settings.max_pending)
         self._glances = Batcher[Wanted, StoredPatient](self.store.glance, settings.max_pending)
         self._edits = Batcher[Draft, None](self._commit, settings.max_pending)
@@ -145,7 +146,7 @@ class Engine:
         failures: dict[Draft, GlucastError] = {}
         if notifying := [draft for draft in drafts if draft.sent]:
             try:
-                operator_hooks = await self._operator_hooks()
+                operator_hooks = await self.operator_hooks()
                 for draft in notifying:
                     draft.address_notifications(operator_hooks)
             except StoreUnavailableError as error:
@@ -164,14 +165,14 @@ class Engine:
                     self.on_message(draft.patient.keys.shard)
         return [failures.get(draft) for draft in drafts]
 
-    async def _operator_hooks(self) -> list[Webhook]:
-        """If their shard is down, those last seen serve: other shards' alarms must not wait."""
+    async def operator_hooks(self) -> list[Webhook]:
+        """As last seen if their shard is down: that must not stop the alarms of all the others."""
         (operator,) = await self.store.load([Wanted(OPERATOR)])
         if not isinstance(operator, Exception):
-            self._last_operator_hooks = unpack_webhooks(operator.webhooks)
-        elif self._last_operator_hooks is None:
+            self._operator_hooks = unpack_webhooks(operator.webhooks)
+        elif self._operator_hooks is None:
             raise operator
-        return self._last_operator_hooks
+        return self._operator_hooks or []
 
 
 async def retry_on_conflict(attempt: Callable[[], Awaitable[Result]]) -> Result:
