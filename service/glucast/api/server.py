@@ -35,6 +35,8 @@ log = logging.getLogger(__name__)
 
 ADMIN_TOKEN_FILE = "admin-token"
 _DRAIN_SECONDS = 20
+# A worker that is silent for this long is replaced. Its imports count, on a busy machine too.
+_WORKER_SILENCE_SECONDS = 20
 _BACKLOG = 4_096
 _OPEN_FILES = 65_536
 
@@ -42,7 +44,8 @@ _OPEN_FILES = 65_536
 def run_service(settings: Settings) -> None:
     """Returns after SIGTERM or Ctrl-C, once the requests under way have been answered."""
     configure_logs(settings.log_level)
-    if settings.models:
+    # A worker that cannot load the models would be started again and again.
+    if settings.models or settings.workers > 1:
         Catalog(settings.models).check_own_bundles()
     # uvicorn raises the signal again after draining; the store must still be stopped in order.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
@@ -56,7 +59,15 @@ def run_service(settings: Settings) -> None:
         else:
             metrics_dir = stack.enter_context(tempfile.TemporaryDirectory(prefix="glucast-"))
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = metrics_dir
-            Multiprocess(config, [listener]).run()
+            _Workers(config, [listener]).run()
+
+
+class _Workers(Multiprocess):
+    def terminate_all(self) -> None:
+        super().terminate_all()
+        # Left open, it would take connections during the drain that nobody will answer.
+        for listener in self.sockets:
+            listener.close()
 
 
 @contextmanager
@@ -101,6 +112,7 @@ def uvicorn_config(make_app: Callable[[], ASGIApp], workers: int = 1) -> uvicorn
         server_header=False,
         backlog=_BACKLOG,
         timeout_keep_alive=75,
+        timeout_worker_healthcheck=_WORKER_SILENCE_SECONDS,
         timeout_graceful_shutdown=_DRAIN_SECONDS,
     )
 
@@ -118,6 +130,7 @@ def _worker_app(settings: Settings) -> ASGIApp:
     # that start-up made, shows in the latency.
     gc.freeze()
     gc.set_threshold(50_000)
+    log.info("worker started", extra={"fields": {"pid": os.getpid()}})
     return app
 
 
@@ -130,10 +143,9 @@ def _end_with(parent: multiprocessing.process.BaseProcess) -> None:
 async def _check_store(url: str, timeout_seconds: float) -> None:
     connection = Connection(url, timeout_seconds)
     try:
-        await PatientStore(connection).check_format()
-    except StoreUnavailableError as error:
-        # It may only be late. Until it answers, requests and /readyz get a 503.
-        log.error("%s", error)
+        # Redis may only be late. Until it answers, requests and /readyz get a 503.
+        with suppress(StoreUnavailableError):
+            await PatientStore(connection).check_format()
     finally:
         await connection.close()
 
@@ -146,5 +158,7 @@ def _kept_admin_token(data_dir: Path) -> SecretStr:
         if not (token := file.read().strip()):
             token = f"gca{secrets.token_hex(20)}"
             file.write(f"{token}\n")
+            file.flush()
+            os.fsync(file.fileno())
     log.info("the admin token is in %s", path)
     return SecretStr(token)

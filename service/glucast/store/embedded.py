@@ -74,6 +74,7 @@ class _Server:
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=output,
+                umask=0o077,
                 pass_fds=[lock.fileno()],
                 # Ctrl-C must reach the service alone, which needs the store while it drains.
                 start_new_session=True,
