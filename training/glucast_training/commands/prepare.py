@@ -1,6 +1,7 @@
 """`glucast-train prepare`"""
 
 from datetime import tzinfo
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -40,10 +41,7 @@ def prepare(
     from glucast_training import own_files
     from glucast_training.cohorts import cohort_folders, read_cohort
 
-    def read(file: Path) -> tuple[Export, tzinfo | None]:
-        export = read_path(file, tz, date_order, unit)
-        return export, _named_zone(tz) if tz else _machine_zone() if export.used_zone else None
-
+    read = partial(read_with_zone, tz=tz, date_order=date_order, unit=unit)
     people: list[Person] = []
     files: list[Path] = []
     for source in sources:
@@ -70,6 +68,13 @@ def prepare(
     for each in Split:
         sizes = [len(person.readings) for person in people if person.split is each]
         typer.echo(f"  {each:<12}{len(sizes):>5} people{sum(sizes):>12,} readings")
+
+
+def read_with_zone(
+    file: Path, tz: TzOption, date_order: DateOrderOption, unit: UnitOption
+) -> tuple[Export, tzinfo | None]:
+    export = read_path(file, tz, date_order, unit)
+    return export, _named_zone(tz) if tz else _machine_zone() if export.used_zone else None
 
 
 def _is_prepared_in(out: Path, file: Path) -> bool:
