@@ -180,8 +180,9 @@ def alarm_curve(report: Report) -> Plot | None:
             return figures["false_alarms_per_day"], 100 * figures[key]
 
         for place, (name, curve) in enumerate(alarms["curve"].items()):
-            # A straight line between three far points would understate a model.
-            style = _line(report, name) | ({"linestyle": ""} if place else {})
+            style = _line(report, name)
+            if place:  # a straight line between three far points would understate a model
+                style["linestyle"] = ""
             each.plot(*np.array(list(map(point, curve))).T, label=name, **style)
             for sensitivity, figures in alarms["models"][name].items():
                 each.plot(*point(figures), "o", color=style["color"], markersize=7)
