@@ -40,17 +40,17 @@ def redis_url(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def _shared_service(redis_url):
+def shared_service(redis_url):
     with running_service(redis_url) as service:
         yield service
 
 
 @pytest.fixture
-def service(_shared_service):
+def service(shared_service):
     """An empty service with default settings, whose clock stands at noon."""
-    _shared_service.clock.now_ms = NOON_MS
-    yield _shared_service
-    _shared_service.redis.flushdb()
+    shared_service.clock.now_ms = NOON_MS
+    yield shared_service
+    shared_service.redis.flushdb()
 
 
 @pytest.fixture

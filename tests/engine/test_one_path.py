@@ -135,9 +135,9 @@ def test_nothing_after_a_moment_changes_its_forecast_or_alarms(
     seed=SEEDS, cadence=CADENCES, shuffler=st.randoms(use_true_random=True), parts=st.integers(1, 6)
 )
 def test_order_and_batching_of_arrival_do_not_matter(
-    _shared_service, catalog, seed, cadence, shuffler, parts
+    shared_service, catalog, seed, cadence, shuffler, parts
 ):
-    service, patient = _shared_service, uuid.uuid4().hex
+    service, patient = shared_service, uuid.uuid4().hex
     service.clock.now_ms = NOON_MS
     readings, events = (
         wandering_readings(seed, NOON_MS, 30, cadence),
