@@ -1,0 +1,1 @@
+"""Models for one person, judged against the general model on their later data."""

@@ -1,0 +1,89 @@
+"""Fitting the general model's recipe to one person."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import keras
+
+from glucast.inference.bundle import Bundle
+from glucast_training.fitting.bundling import Fitted, fit_bundle
+from glucast_training.fitting.recipe import Recipe
+from glucast_training.fitting.weights import restore
+from glucast_training.person import Person
+from glucast_training.personal.comparison import Comparison, compare
+from glucast_training.personal.timeline import PersonalError, timeline
+from glucast_training.recipes import make_recipe
+
+# An epoch is one pass over the person's record, up to this many windows.
+_EPOCH = {"windows_per_epoch": 50_000, "batch_size": 256}
+_FROM_SCRATCH = {"epochs": 20, "patience": 6}
+_FINE_TUNING = {"epochs": 6, "patience": 3}
+_FINE_TUNING_RATE_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Strategy:
+    from_scratch: bool = False
+    weeks: int | None = None
+    options: Mapping[str, str] = field(default_factory=dict)
+
+
+def fit_personal(
+    person: Person,
+    general_folder: Path,
+    strategy: Strategy,
+    name: str,
+    seed: int = 0,
+    report: Callable[[str], None] = lambda line: None,
+) -> tuple[Fitted, Comparison]:
+    periods = timeline(person, strategy.weeks)
+    general = Bundle.load(general_folder)
+    recipe = _recipe(general.manifest.recipe, strategy)
+    start = None if strategy.from_scratch else _with_weights_of(general_folder, recipe)
+    people = [periods.training, periods.stopping]
+    fitted = fit_bundle(recipe, people, name, seed, report=report, start_from=start)
+    comparison = compare(general, Bundle(fitted.manifest, fitted.onnx), periods.comparison)
+
+    manifest = fitted.manifest
+    how = "Trained for one person" if strategy.from_scratch else "Fine-tuned for one person"
+    personal = {
+        "general": {"name": general.manifest.name, "version": general.manifest.version},
+        "from_scratch": strategy.from_scratch,
+        "weeks": strategy.weeks,
+        "comparison": asdict(comparison),
+        "recommended": comparison.recommended,
+    }
+    # Fine-tuned weights still carry the general model's data, and so its credit.
+    credits = {} if strategy.from_scratch else general.manifest.data.get("cohorts", {})
+    changes = {
+        "description": f"{how}. {manifest.description}",
+        "data": manifest.data | {"cohorts": credits | manifest.data["cohorts"]},
+        # Days of one person hold too few lows to set levels on: alarms stay with the default.
+        "alarm_levels": {},
+        "validation": manifest.validation | {"alarms": {}, "personal": personal},
+    }
+    return Fitted(manifest.model_copy(update=changes), fitted.onnx), comparison
+
+
+def _recipe(stated: Mapping[str, Any], strategy: Strategy) -> Recipe:
+    if not {"name", "options"} <= stated.keys():
+        raise PersonalError("the general model's manifest does not say which recipe made it")
+    general = make_recipe(stated["name"], stated["options"])
+    gentler = {"learning_rate": general.learning_rate * _FINE_TUNING_RATE_SHARE}
+    schedule = _FROM_SCRATCH if strategy.from_scratch else _FINE_TUNING | gentler
+    options = {**general.model_dump(), **_EPOCH, **schedule, **strategy.options}
+    return make_recipe(stated["name"], options)
+
+
+def _with_weights_of(folder: Path, recipe: Recipe) -> keras.Model:
+    _, general = restore(folder)
+    model = recipe.build()
+    try:
+        model.set_weights(general.get_weights())
+    except ValueError as error:
+        raise PersonalError(
+            "--option changes the network, so the general model's weights do not fit; add --scratch"
+        ) from error
+    return model

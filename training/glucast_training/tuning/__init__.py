@@ -1,0 +1,1 @@
+"""A resumable search over a recipe's options."""
