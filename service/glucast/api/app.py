@@ -8,7 +8,7 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from glucast import __version__
-from glucast.api import nightscout, openapi
+from glucast.api import dashboard, nightscout, openapi
 from glucast.api.gateway import Gateway, refuse
 from glucast.api.problems import REFUSALS
 from glucast.api.rate_limit import RateLimit
@@ -45,6 +45,7 @@ _ROUTERS = (
     tokens.router,
     nightscout.router,
     health.router,
+    dashboard.router,
 )
 
 

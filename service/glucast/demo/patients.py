@@ -27,7 +27,9 @@ class _Story(NamedTuple):
 
 # The dashboard labels every patient whose id starts with "simulated-".
 _FALLING = _Story(
-    "simulated-falling", 3, ((21, 60, 5), (16, 70, 7.5), (10, 45, 7), (0.7, 65, 3), (-0.3, 0, 8))
+    "simulated-falling",
+    3,
+    ((21, 60, 5), (16, 70, 7.5), (10, 45, 7), (0.7, 65, 3), (-0.3, 0, 8), (-2.5, 25, 0)),
 )
 _OTHERS = (
     _Story("simulated-steady", 1, ((20, 50, 5), (14, 40, 4), (5, 35, 3.5))),

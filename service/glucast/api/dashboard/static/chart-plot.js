@@ -28,14 +28,19 @@ export function plot(scene, width, height) {
     bottom - (Math.max(mgdl - LOWEST_MGDL, 0) / (topMgdl - LOWEST_MGDL)) * (bottom - top);
   const area = { x, y, left, right, top, bottom, firstMs, lastMs, topMgdl, pxPerMs };
   const layers = [glucoseAxis, timeAxis, forecast, trace, mealsAndDoses];
-  const node = svg("g", {}, layers.map((layer) => layer(scene, area)));
+  const node = svg(
+    "g",
+    {},
+    layers.map((layer) => layer(scene, area)),
+  );
   return { ...area, node, msAt: (px) => firstMs + (px - left) / pxPerMs };
 }
 
 const label = (text, x, y, anchor, kind) =>
   svg("text", { x, y, "text-anchor": anchor, class: kind }, text);
 
-const through = (points) => `M${points.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
+const through = (points) =>
+  `M${points.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
 
 function glucoseAxis({ lowMgdl, unit }, { y, left, right, topMgdl }) {
   const others = (unit === MMOL ? [7, 14, 18, 22] : [125, 250, 325, 400])
@@ -103,7 +108,8 @@ function trace({ readings, lowMgdl, forecast: source }, { x, y }) {
     if (!index || each.ms - readings[index - 1].ms > MAX_GAP_MS) runs.push([]);
     runs.at(-1).push([x(each.ms), y(each.value)]);
   });
-  const dot = ({ ms, value }, kind, r) => svg("circle", { class: kind, cx: x(ms), cy: y(value), r });
+  const dot = ({ ms, value }, kind, r) =>
+    svg("circle", { class: kind, cx: x(ms), cy: y(value), r });
   return [
     // Going through its first point twice makes a lone reading show as a dot.
     runs.map((run) => svg("path", { class: "trace", d: through([run[0], ...run]) })),
@@ -126,6 +132,12 @@ function mealsAndDoses({ events }, { x, right, bottom }) {
   const isMeal = (each) => each.type === "carbs";
   return [
     lane("carbs", events.filter(isMeal), bottom + 35, "l5 9h-10z", "g"),
-    lane("insulin", events.filter((each) => !isMeal(each)), bottom + 52, "l5 5-5 5-5-5z", "U"),
+    lane(
+      "insulin",
+      events.filter((each) => !isMeal(each)),
+      bottom + 52,
+      "l5 5-5 5-5-5z",
+      "U",
+    ),
   ];
 }

@@ -47,11 +47,17 @@ export const button = (text, key, onclick, attributes = {}) =>
   el("button", { type: "button", "data-key": key, onclick, ...attributes }, text);
 
 export function table(headings, rows) {
-  const cells = (name, texts) => el("tr", {}, texts.map((text) => el(name, {}, text)));
-  return el(
-    "table",
+  const cells = (name, texts) =>
+    el(
+      "tr",
+      {},
+      texts.map((text) => el(name, {}, text)),
+    );
+  const head = el("thead", {}, cells("th", headings));
+  const body = el(
+    "tbody",
     {},
-    el("thead", {}, cells("th", headings)),
-    el("tbody", {}, rows.map((row) => cells("td", row))),
+    rows.map((row) => cells("td", row)),
   );
+  return el("div", { class: "table" }, el("table", {}, head, body));
 }

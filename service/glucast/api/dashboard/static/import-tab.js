@@ -11,7 +11,12 @@ export function importTab(session, patient) {
   const zone = patient.settings
     ? zoneSelect(patient.settings.timezone ?? deviceZone())
     : zoneSelect("", ["", "The patient's own"]);
-  const order = select([FROM_FILE, ["dmy", "Day first"], ["mdy", "Month first"], ["ymd", "Year first"]]);
+  const order = select([
+    FROM_FILE,
+    ["dmy", "Day first"],
+    ["mdy", "Month first"],
+    ["ymd", "Year first"],
+  ]);
   const unit = select([FROM_FILE, ...UNITS]);
   const result = outcome();
   const retry = button("Try the same file again", "retry", () => send(lastFile), { hidden: true });
@@ -81,7 +86,9 @@ function summary(file, done, chartLink) {
   const remarks = [
     done.timezone && `Times were read in ${done.timezone}.`,
     held > 0 && `Already held: ${counted(held, "record")}.`,
-    ...Object.entries(done.skipped).map(([why, count]) => `Skipped ${counted(count, "row")}: ${why}.`),
+    ...Object.entries(done.skipped).map(
+      ([why, count]) => `Skipped ${counted(count, "row")}: ${why}.`,
+    ),
     ...done.notes,
   ];
   const amounts = `${counted(done.accepted, "reading")} and ${counted(done.events.accepted, "event")}`;

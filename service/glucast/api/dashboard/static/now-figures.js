@@ -27,7 +27,8 @@ export function nowNotes({ model, warnings }) {
     ` The forecast is from ${model.forecast_source},`,
     ` and the chance of a low from ${model.risk_source}.`,
   ];
-  const gaveWay = model?.requested && `, standing in for ${model.requested}, which cannot answer now`;
+  const gaveWay =
+    model?.requested && `, standing in for ${model.requested}, which cannot answer now`;
   return [
     warnings.map(warning),
     model && hint(`Model ${model.name} (${model.version})`, gaveWay, ".", sources),

@@ -85,7 +85,11 @@ function alarmHistory({ alarms, clock }, all, toggle) {
     const lasted = ended_at && duration(Math.max(Date.parse(ended_at) - Date.parse(since), 0));
     const ending = state === "escalated" ? "Got worse" : "Cleared";
     const how = lasted ? `${ending} after ${lasted}` : "Standing";
-    return [alarmKind(kind).name, clock.dated(since), acknowledged_at ? `${how}, acknowledged` : how];
+    return [
+      alarmKind(kind).name,
+      clock.dated(since),
+      acknowledged_at ? `${how}, acknowledged` : how,
+    ];
   };
   const shown = alarms.slice(all ? 0 : -RECENT_ALARMS).reverse();
   const label = all ? "Show fewer" : `Show all ${alarms.length}`;
@@ -98,7 +102,9 @@ function alarmHistory({ alarms, clock }, all, toggle) {
 function accuracyTable({ days, horizons }, unit) {
   const scored = horizons.filter((each) => each.count);
   if (!scored.length) {
-    return hint("Nothing scored yet. A live forecast is scored when the reading it foretold comes.");
+    return hint(
+      "Nothing scored yet. A live forecast is scored when the reading it foretold comes.",
+    );
   }
   const row = (each) => [
     `${each.horizon_minutes} min`,

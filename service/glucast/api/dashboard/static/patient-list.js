@@ -46,7 +46,10 @@ export function patientList(session) {
   }
 
   function draw(openId) {
-    show(rows, patients.map((each) => row(session, each, each.id === openId)));
+    show(
+      rows,
+      patients.map((each) => row(session, each, each.id === openId)),
+    );
     show(
       more,
       partial && [

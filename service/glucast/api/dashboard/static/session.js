@@ -50,7 +50,10 @@ export function startSession(call, identity, signOut) {
     const askedAt = mark();
     clearTimeout(pollTimer);
     const loads = [list?.load(), patient?.load()];
-    const error = await Promise.all(loads).then(() => null, (caught) => caught);
+    const error = await Promise.all(loads).then(
+      () => null,
+      (caught) => caught,
+    );
     if (poll !== polls || ending.signal.aborted) return;
     if (error?.status === 401) return signOut("You were signed out: the token no longer works.");
     failure = error;
@@ -100,7 +103,10 @@ export function startSession(call, identity, signOut) {
   const ticker = setInterval(draw, TICK_MS);
 
   const skip = list && button("Skip to the patient", "skip", () => main.focus(), { class: "skip" });
-  controls.replaceChildren(unitChoice, button("Sign out", "sign-out", () => signOut()));
+  controls.replaceChildren(
+    unitChoice,
+    button("Sign out", "sign-out", () => signOut()),
+  );
   document
     .getElementById("page")
     .replaceChildren(el("div", { class: list ? "split" : "single" }, skip, list?.node, main));

@@ -8,7 +8,12 @@ const SENSITIVITIES = [
   ["balanced", "Balanced"],
   ["early", "Early: fewer missed lows, more false alarms"],
 ];
-const SEXES = [["", "Not given"], ["female", "Female"], ["male", "Male"], ["non-binary", "Non-binary"]];
+const SEXES = [
+  ["", "Not given"],
+  ["female", "Female"],
+  ["male", "Male"],
+  ["non-binary", "Non-binary"],
+];
 
 export function settingsTab(session, patient) {
   const holder = el("div");
@@ -49,7 +54,9 @@ export function settingsTab(session, patient) {
     card("Settings", holder, saved.node),
     card(
       "Erase",
-      hint("Removes this patient's readings, settings, tokens and webhooks, and ends their alarms."),
+      hint(
+        "Removes this patient's readings, settings, tokens and webhooks, and ends their alarms.",
+      ),
       button("Erase this patient", "erase", () => erased.run(erase)),
       erased.node,
     ),
@@ -85,7 +92,10 @@ function settingsForm(settings, models, unit, save) {
     if ("low_threshold" in patch.alarms) {
       // The bounds shown in mmol/L are rounded, and may lie just outside the true ones.
       const mgdl = Math.round(patch.alarms.low_threshold * mgdlPer(unit) * 10) / 10;
-      patch.alarms.low_threshold = Math.min(Math.max(mgdl, LEAST_THRESHOLD_MGDL), MOST_THRESHOLD_MGDL);
+      patch.alarms.low_threshold = Math.min(
+        Math.max(mgdl, LEAST_THRESHOLD_MGDL),
+        MOST_THRESHOLD_MGDL,
+      );
     }
     save(patch);
   }

@@ -12,7 +12,10 @@ export function tokensTab(session, patient) {
   const list = el("div");
   const name = el("input", { maxlength: 64, placeholder: "phone" });
   // A token can grant only the scopes that it has.
-  const scopes = checkboxes("It may", SCOPES.filter(([scope]) => session.may(scope)));
+  const scopes = checkboxes(
+    "It may",
+    SCOPES.filter(([scope]) => session.may(scope)),
+  );
   for (const box of scopes.boxes) box.checked = box.value !== "manage";
   const [made, revoked] = [outcome(), outcome()];
 
@@ -26,7 +29,8 @@ export function tokensTab(session, patient) {
   }
 
   async function revoke(token) {
-    if (!confirm(`Revoke ${token.name || token.id}? An app that uses it will stop working.`)) return;
+    if (!confirm(`Revoke ${token.name || token.id}? An app that uses it will stop working.`))
+      return;
     await session.call("DELETE", `${path}/${token.id}`);
     await session.refresh();
   }
@@ -41,7 +45,10 @@ export function tokensTab(session, patient) {
         "aria-label": `Revoke ${token.name || token.id}`,
       }),
     ];
-    show(list, tokens.length ? table(["Name", "Scopes", "Made", ""], tokens.map(row)) : hint("None."));
+    show(
+      list,
+      tokens.length ? table(["Name", "Scopes", "Made", ""], tokens.map(row)) : hint("None."),
+    );
   }
 
   const node = el(

@@ -10,9 +10,15 @@ export function webhooksTab(session, patient) {
   const own = `${patient.path}/webhooks`;
   const list = el("div", { class: "hooks" });
   const url = el("input", { type: "url", required: true, placeholder: "https://app.example/hook" });
-  const kinds = checkboxes("Send", Object.entries(ALARMS).map(([kind, { name }]) => [kind, name]));
+  const kinds = checkboxes(
+    "Send",
+    Object.entries(ALARMS).map(([kind, { name }]) => [kind, name]),
+  );
   for (const box of kinds.boxes) box.checked = true;
-  const owner = select([[own, "This patient"], [EVERYONE, "All patients"]]);
+  const owner = select([
+    [own, "This patient"],
+    [EVERYONE, "All patients"],
+  ]);
   const [added, changed] = [outcome(), outcome()];
 
   async function add() {
