@@ -60,7 +60,6 @@ class Engine:
         self.clock = clock
         # Told of each shard that gains a message, so that delivery need not wait for its poll.
         self.on_message: Callable[[ShardKeys], None] = lambda shard: None
-        self._last_operator_hooks: list[Webhook] | None = None
         self._operator_hooks: list[Webhook] | None = None
         self._loads = Batcher[Wanted, StoredPatient](self.store.load, settings.max_pending)
         self._glances = Batcher[Wanted, StoredPatient](self.store.glance, settings.max_pending)
