@@ -5,7 +5,16 @@ import sys
 from glucast.commands.running import build_app, run
 from glucast_training import commands
 
-_TRAIN_EXTRA = {"keras", "matplotlib", "pandas", "scipy", "sklearn", "tensorflow", "tf2onnx"}
+_TRAIN_EXTRA = {
+    "threadpoolctl",
+    "keras",
+    "matplotlib",
+    "pandas",
+    "scipy",
+    "sklearn",
+    "tensorflow",
+    "tf2onnx",
+}
 
 
 def main() -> None:
