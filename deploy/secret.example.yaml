@@ -1,0 +1,10 @@
+# Fill in a copy outside the repository. This lies apart from kubernetes/, so that applying that
+# folder cannot overwrite the real secret.
+apiVersion: v1
+kind: Secret
+metadata:
+  name: glucast
+type: Opaque
+stringData:
+  admin-token: "FILL-IN" # Too short on purpose: the service refuses to start with it.
+  redis-url: "rediss://glucast:FILL-IN@redis.example:6379"
