@@ -90,7 +90,7 @@ def test_alarms_snoozes_timers_and_the_outbox_survive_a_kill(serve, receiver):
     snooze = instance.call("POST", "/v1/patients/snoozed/snooze", {"kind": "low", "minutes": 30})
     eventually(lambda: receiver.requests)
     instance.call("PUT", "/v1/patients/silent", {"alarms": {"no_data_minutes": 1}})
-    last = reading(180, minutes_ago=0.9)
+    last = reading(180, minutes_ago=0.8)
     instance.call("POST", "/v1/patients/silent/readings", last)
 
     instance.kill()

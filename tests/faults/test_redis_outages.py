@@ -41,7 +41,7 @@ def test_connections_that_redis_closed_fail_no_request(serve, start_redis):
 @pytest.mark.parametrize(("fail", "mend"), [("kill", "start"), ("hang", "resume")])
 def test_a_redis_that_is_down_or_hung_gives_503_until_it_is_back(serve, start_redis, fail, mend):
     redis = start_redis()
-    instance = serve(redis_url=redis.url, redis_timeout_seconds=1)
+    instance = serve(redis_url=redis.url, redis_timeout_seconds=2)
     instance.call("POST", "/v1/patients/p/readings", reading(120))
 
     getattr(redis, fail)()

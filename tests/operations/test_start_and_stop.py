@@ -1,0 +1,119 @@
+import json
+import signal
+import socket
+import stat
+
+import pytest
+
+from glucast.store.keys import FORMAT_KEY
+from tests.support.instances import eventually, has_ended, reading
+from tests.support.redis_servers import HANG_GUARD_SECONDS
+from tests.support.service import ADMIN_TOKEN, bearer
+
+pytestmark = pytest.mark.slow
+
+
+def refusal(instance):
+    assert instance.process.wait(HANG_GUARD_SECONDS) == 1
+    (line,) = instance.log_path.read_text().splitlines()
+    return line
+
+
+def is_refusing_connections(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) != 0
+
+
+@pytest.mark.parametrize(
+    ("workers", "stop"), [(1, signal.SIGTERM), (1, signal.SIGINT), (2, signal.SIGTERM)]
+)
+def test_a_stop_signal_lets_the_request_under_way_finish(serve, receiver, workers, stop):
+    instance = serve(workers=workers)
+    instance.hook(receiver)
+    family, body = instance.family(), json.dumps(reading(48)).encode()
+    with socket.create_connection(("127.0.0.1", instance.port), HANG_GUARD_SECONDS) as client:
+        client.sendall(
+            b"POST /v1/patients/p/readings HTTP/1.1\r\nhost: test\r\nexpect: 100-continue\r\n"
+            b"authorization: Bearer %b\r\ncontent-type: application/json\r\n"
+            b"content-length: %d\r\n\r\n" % (ADMIN_TOKEN.encode(), len(body))
+        )
+        assert client.recv(1_000).startswith(b"HTTP/1.1 100")
+        instance.process.send_signal(stop)
+        eventually(lambda: is_refusing_connections(instance.port))
+        client.sendall(body)
+        assert client.recv(1_000).startswith(b"HTTP/1.1 200")
+
+    assert instance.process.wait(HANG_GUARD_SECONDS) == 0
+    assert receiver.heard() == ["raised urgent_low"]
+    eventually(lambda: all(map(has_ended, family)))
+    assert [line for line in instance.log() if line["level"] != "info"] == []
+
+
+def test_a_second_service_on_a_data_folder_is_refused_and_harms_nothing(serve):
+    first = serve()
+    second = serve(wait=False, data_dir=first.data_dir)
+    assert f"another glucast is using the data folder {first.data_dir}" in refusal(second)
+    assert first.post("p", reading(120)).status_code == 200
+
+
+def test_an_orphaned_store_does_not_block_a_restart(serve):
+    instance = serve()
+    instance.call("POST", "/v1/patients/p/readings", reading(123))
+    (store,) = instance.process.children()
+    (watcher,) = store.children()
+    try:
+        watcher.kill()
+        instance.process.kill()
+        instance.process.wait()
+        assert not has_ended(store)
+        instance.start()
+        eventually(lambda: has_ended(store))
+        assert instance.call("GET", "/v1/patients/p/forecast")["current"]["value"] == 123
+    finally:
+        if not has_ended(store):
+            store.kill()
+
+
+def test_the_admin_token_is_made_once_kept_private_and_never_logged(serve):
+    instance = serve(admin_token="")
+    path = instance.data_dir / "admin-token"
+    token = path.read_text().strip()
+    assert stat.S_IMODE(path.stat().st_mode) == 0o600
+    assert stat.S_IMODE(instance.data_dir.stat().st_mode) == 0o700
+    assert token not in instance.log_path.read_text()
+    assert instance.stop() == 0
+
+    instance.start()
+    assert instance.http.get("/v1/patients", headers=bearer(token)).status_code == 200
+    assert instance.http.get("/v1/patients").status_code == 401
+
+
+def test_the_embedded_store_opens_no_port_and_hides_its_files_in_an_open_folder(serve, tmp_path):
+    tmp_path.chmod(0o755)
+    instance = serve(data_dir=tmp_path)
+    (store,) = instance.process.children()
+    assert store.net_connections("inet") == []
+    assert stat.S_IMODE((tmp_path / "appendonlydir").stat().st_mode) == 0o700
+
+
+def test_data_of_a_later_format_stops_readiness_and_the_next_start(serve, start_redis):
+    redis = start_redis()
+    running = serve(redis_url=redis.url)
+    assert running.http.get("/readyz").status_code == 200
+    redis.client.set(FORMAT_KEY, 2)
+    assert running.http.get("/readyz").status_code == 503
+    assert "store format 2" in refusal(serve(wait=False, redis_url=redis.url))
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "http://:hunter2@127.0.0.1:1",
+        "redis://:hunter2@127.0.0.1:1?no_such_option=1",
+        "redis://:hunter2/unescaped@127.0.0.1:1",
+    ],
+)
+def test_an_unusable_redis_url_is_refused_without_quoting_its_password(serve, url):
+    line = refusal(serve(wait=False, redis_url=url))
+    assert "the Redis URL is not usable" in line
+    assert "hunter2" not in line
