@@ -56,3 +56,10 @@ def test_an_unusable_import_says_why(service, request_parts, status, cause):
     reply = service.http.post(IMPORTS, **request_parts)
     assert reply.status_code == status
     assert cause in reply.json()["detail"]
+
+
+def test_a_file_read_in_the_wrong_zone_does_not_replace_the_current_value(service):
+    service.post_values(60)
+    reply = service.http.post(IMPORTS, content=wall_clock_csv(service, 50), params={"tz": "UTC"})
+    assert (reply.status_code, "in the future" in reply.json()["detail"]) == (422, True)
+    assert service.call("GET", "/forecast")["current"]["value"] == 60

@@ -71,3 +71,15 @@ def test_limits_can_be_set_and_each_token_has_its_own_rate(start_service):
     assert service.http.post(READINGS, json=[READING] * 2).status_code == 413
     assert service.http.post("/v1/patients/p/tokens").status_code == 422
     assert service.http.put("/v1/patients/abcde").status_code == 422
+
+
+def test_a_flood_of_one_event_type_is_refused_and_blocks_no_other(service):
+    beats = [
+        {"time": service.ago(n / 10), "type": "heart_rate", "value": 70} for n in range(1, 722)
+    ]
+    service.call("POST", "/events", beats[:-1])
+    refused = service.http.post("/v1/patients/p/events", json=beats[-1])
+
+    assert (refused.status_code, "heart_rate" in refused.json()["detail"]) == (422, True)
+    service.call("POST", "/events", {"time": service.ago(1), "type": "carbs", "value": 9})
+    assert len(service.call("GET", "/events")) == 721

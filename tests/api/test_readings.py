@@ -1,9 +1,11 @@
 import gzip
 import json
+from zoneinfo import ZoneInfo
 
 import pytest
 
 from glucast.core.units import DAY_MS, HOUR_MS
+from glucast.engine.times import to_datetime
 from tests.support.service import NOON_MS
 
 READINGS = "/v1/patients/p/readings"
@@ -103,6 +105,20 @@ def test_a_live_reading_in_the_repeated_hour_is_fresh_in_both_passes(service, ut
     reply = service.call("POST", "/readings", {"time": "2026-10-25T02:30:00", "value": 60})
     assert reply["forecast"]["current"]["time"] == f"2026-10-25T0{utc_hour}:30:00Z"
     assert reply["forecast"]["alarm"]["kind"] == "low"
+
+
+@pytest.mark.parametrize("newest_first", [False, True])
+@pytest.mark.parametrize("held", [3, 12, 30])
+def test_resent_history_stays_in_place_through_the_repeated_hour(service, held, newest_first):
+    service.call("PUT", body={"timezone": "Europe/Berlin"})
+    service.clock.now_ms, sent = 20_751 * DAY_MS - HOUR_MS // 2, []
+    for value in range(100, 136):
+        service.clock.advance(5)
+        wall = to_datetime(service.clock(), ZoneInfo("Europe/Berlin")).replace(tzinfo=None)
+        sent.append({"time": wall.isoformat(), "value": value})
+        reply = service.call("POST", "/readings", sent[-held:][:: -1 if newest_first else 1])
+        assert reply["forecast"]["current"]["value"] == value
+    assert [each["value"] for each in service.call("GET", "/readings")] == list(range(100, 136))
 
 
 def test_a_repeat_is_a_duplicate_and_a_new_value_is_a_correction(service):

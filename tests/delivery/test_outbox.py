@@ -172,3 +172,13 @@ def test_an_operator_wide_hook_can_be_tested(service, receiver):
     service.http.post(f"/v1/webhooks/{hook['id']}/test")
     assert receiver.events(1)[0]["data"]["patient"] is None
     assert service.http.get("/v1/patients").json()["patients"] == []
+
+
+def test_a_hook_for_lows_hears_of_silence_only_during_one(service, receiver):
+    for patient, value in (("p", 60), ("q", 150)):
+        service.post_values(value, patient=patient)
+    hook = service.http.post("/v1/webhooks", json={"url": receiver.url, "kinds": ["low"]}).json()
+    receiver.secret = hook["secret"]
+    service.clock.advance(30)
+    service.settle()
+    assert receiver.heard() == ["raised no_data"]

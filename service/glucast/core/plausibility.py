@@ -2,13 +2,18 @@
 
 import math
 
-from glucast.core.errors import InvalidRecordError
-from glucast.core.records import EventType
+import numpy as np
+
+from glucast.core.errors import GlucastError, InvalidRecordError
+from glucast.core.records import Events, EventType
+from glucast.core.summary import BLOCK_MS
 from glucast.core.units import DAY_MS, MINUTE_MS, Unit
 
 MIN_MGDL = 20
 MAX_MGDL = 1_000
 MAX_AHEAD_MS = 5 * MINUTE_MS
+
+MAX_EVENTS_A_BLOCK = 720  # of one type
 
 MAX_EVENT_VALUE = {
     EventType.BOLUS: 100,
@@ -47,6 +52,17 @@ def checked_event_value(event_type: EventType, value: float) -> float:
             f"not {value:g}"
         )
     return value
+
+
+def check_event_density(events: Events) -> None:
+    """Every reading loads its patient's recent events, so their number is bounded."""
+    groups, counts = np.unique(events.time_ms // BLOCK_MS << 4 | events.type, return_counts=True)
+    if len(counts) and counts.max() > MAX_EVENTS_A_BLOCK:
+        label = EventType(groups[counts.argmax()] & 0xF).label
+        raise GlucastError(
+            f"events: more than {MAX_EVENTS_A_BLOCK} of {label} in six hours; send at most one "
+            "every 30 seconds"
+        )
 
 
 def checked_time(time_ms: int, now_ms: int, retention_ms: int) -> int:

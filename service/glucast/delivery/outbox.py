@@ -96,7 +96,11 @@ class OutboxWorker:
         elif message.attempts and await engine.schedule.is_superseded(parcel):
             await self._finish(parcel, "superseded")
         elif self._in_flight[hook.url] >= _MAX_IN_FLIGHT_EACH_URL:
-            await engine.schedule.settle(parcel, engine.clock() + SECOND_MS)
+            # Only an alarm waits its turn: anyone with a hook can queue tests without end.
+            if message.type == TEST_EVENT:
+                await self._finish(parcel, "failed", Reply(None, "the receiver is not keeping up"))
+            else:
+                await engine.schedule.settle(parcel, engine.clock() + SECOND_MS)
         else:
             self._in_flight[hook.url] += 1
             try:

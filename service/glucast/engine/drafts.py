@@ -12,7 +12,7 @@ from glucast.engine.forecast_json import alarm_object, forecast_object
 from glucast.engine.messages import alarm_message
 from glucast.engine.patient_settings import PatientSettings, settings_from
 from glucast.engine.times import rfc3339
-from glucast.store.encoding import Message, PastAlarm, Webhook, unpack_webhooks
+from glucast.store.encoding import Message, PastAlarm, Track, Webhook, unpack_webhooks
 from glucast.store.keys import OPERATOR
 from glucast.store.patients import StoredPatient
 
@@ -62,12 +62,10 @@ class Draft:
         for notification in self.sent:
             sequence += 1
             alarm = notification.alarm
-            # Whoever heard of any stage of an alarm hears of its end.
-            cleared = notification.type is NotificationType.CLEARED
-            kinds = set(alarm.announced) if cleared else {alarm.kind}
+            kinds = self._audience(notification)
             message = alarm_message(notification, self.state, self.settings, self.now_ms)
             body = self._payload(notification.type, sequence, alarm_object(alarm), message)
-            track = "silence" if alarm.kind is Kind.NO_DATA else "glucose"
+            track = Track.SILENCE if alarm.kind is Kind.NO_DATA else Track.GLUCOSE
             for owner, hook in hooks:
                 if not hook.disabled and kinds.intersection(hook.kinds):
                     self._enqueue(owner, hook, track, notification.type, body)
@@ -77,7 +75,17 @@ class Draft:
         sequence = int(self.patient.sequence or 0) + 1
         self.commit.set_sequence(sequence)
         body = self._payload(TEST_EVENT, sequence, None, "A test from glucast. This is no alarm.")
-        return self._enqueue(self.patient.id, hook, "test", TEST_EVENT, body)
+        return self._enqueue(self.patient.id, hook, Track.TEST, TEST_EVENT, body)
+
+    def _audience(self, notification: Notification) -> set[Kind]:
+        """A hook is told if it asked for any of these kinds."""
+        alarm, foremost = notification.alarm, self.state.foremost
+        if notification.type is NotificationType.CLEARED:
+            return set(alarm.announced)
+        # Silence during a measured low is news about that low.
+        return (
+            {alarm.kind, foremost.kind} if foremost and alarm.kind is Kind.NO_DATA else {alarm.kind}
+        )
 
     def _payload(
         self, event_type: str, sequence: int, alarm: dict[str, Any] | None, message: str
@@ -92,7 +100,9 @@ class Draft:
         }
         return orjson.dumps({"type": event_type, "timestamp": rfc3339(self.now_ms), "data": data})
 
-    def _enqueue(self, owner: str, hook: Webhook, track: str, event_type: str, body: bytes) -> str:
+    def _enqueue(
+        self, owner: str, hook: Webhook, track: Track, event_type: str, body: bytes
+    ) -> str:
         message_id = f"msg_{secrets.token_hex(12)}"
         self.commit.enqueue(
             Message(message_id, owner, hook.id, track, event_type, body, self.now_ms)

@@ -129,7 +129,7 @@ class Engine:
             except Exception as error:
                 if len(writes) == 1:
                     return [error]
-                # Nothing is committed yet. Alone, only the patient with the bad data fails.
+                # Nothing is committed yet. Alone, only the write at fault fails.
                 return [(await self._write_batch([write]))[0] for write in writes]
             failures = await self._commit(ready)
             _count(done, [index for index, failure in enumerate(failures) if not failure])

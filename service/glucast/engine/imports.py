@@ -6,8 +6,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 import anyio.to_process
+import numpy as np
 
-from glucast.core.plausibility import MAX_AHEAD_MS
+from glucast.core.plausibility import MAX_AHEAD_MS, check_event_density
 from glucast.core.records import Flags, Ints
 from glucast.core.units import DAY_MS
 from glucast.engine.access import Access
@@ -47,7 +48,7 @@ class Importer:
                 _read_recent, *job, cancellable=True, limiter=self._one_at_a_time
             )
         record = export.people[""]
-        changes = RecordChanges(record.readings.rows(), record.events.rows())
+        changes = RecordChanges(record.readings.rows(), await asyncio.to_thread(record.events.rows))
         return Imported(export, record, await engine.write(Write(access, changes)))
 
 
@@ -75,8 +76,15 @@ def _read_recent(
         return ~(old | new)
 
     readings, events = record.readings, record.events
+    # The rest of such a file is off by as much, and would pass an old value off as current.
+    if export.used_zone and (ahead := np.sum(readings.time_ms > now_ms + MAX_AHEAD_MS)) > 1:
+        raise FormatError(
+            f"{ahead:,} readings lie in the future when read in {options.zone}; give the "
+            "file's own time zone as ?tz="
+        )
     recent = Record(readings[in_time(readings.time_ms)], events[in_time(events.time_ms)])
     if not len(recent.readings) and not len(recent.events):
         cause = too_new if skipped[too_new] > skipped[too_old] else too_old
         raise FormatError(f"nothing in the file can be kept: its records are {cause}")
+    check_event_density(recent.events)
     return Export(export.layout, {"": recent}, dict(+skipped), export.used_zone, export.notes)

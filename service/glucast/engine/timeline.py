@@ -15,6 +15,7 @@ from glucast.core.deduplication import (
     merge_readings,
 )
 from glucast.core.forecast import FRESH_MS
+from glucast.core.plausibility import check_event_density
 from glucast.core.records import Event, Events, Floats, Ints, Reading, Readings
 from glucast.core.summary import BLOCK_MS, DIGEST, RING_BLOCKS, digest_blocks, past_at
 from glucast.core.units import DAY_MS, MINUTE_MS
@@ -166,6 +167,7 @@ class Timeline:
         removed = moved([each.removed_events for each in self._changes])
         held = self.events[~np.isin(event_keys(self.events), event_keys(removed))]
         self.events = after = merge_events(held, moved([each.events for each in self._changes]))
+        check_event_density(after)
         added = np.diff(self._bounds(after.time_ms)) - np.diff(self._bounds(held.time_ms))
         corrected_ms = _corrected(event_keys(held), held.value, event_keys(after), after.value) >> 4
         self.accepted_events = (added + np.diff(self._bounds(corrected_ms))).tolist()

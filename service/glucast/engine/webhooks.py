@@ -39,6 +39,7 @@ async def delete_webhook(engine: Engine, access: Access, hook_id: str) -> None:
         hooks = unpack_webhooks(draft.patient.webhooks)
         hooks.remove(_find(hooks, hook_id))
         draft.commit.set_webhooks(hooks)
+        draft.commit.forget_messages_to(hook_id)
 
     await engine.edit(access, delete)
 

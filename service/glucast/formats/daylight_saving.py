@@ -40,7 +40,9 @@ def place_readings(
     if not len(repeated):
         return time_ms, placed
     steps_ms = np.diff(first_ms)
-    direction = -1 if np.sum(steps_ms < 0) > np.sum(steps_ms > 0) else 1
+    # The step where the clocks go back points the wrong way, so long steps count for less.
+    votes = np.sign(steps_ms) * np.where(np.abs(steps_ms) <= ADJACENT_MS, 1, 0.9)
+    direction = -1 if votes.sum() < 0 else 1
     cadence_ms = _cadence_ms(first_ms[first_ms == second_ms])
     breaks = (np.diff(repeated) > 1) | (np.abs(np.diff(first_ms[repeated])) > DAY_MS)
     for run in np.split(repeated, np.flatnonzero(breaks) + 1):

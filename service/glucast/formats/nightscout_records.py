@@ -18,7 +18,7 @@ from glucast.formats.timestamps import EPOCH, MILLISECOND, Timestamp, parse_epoc
 
 XDRIP_ERROR_MARKER = 38
 _STATUS_CODES = frozenset({0, 1, 2, 3, 5, 6, 9, 10, 12, XDRIP_ERROR_MARKER})
-_OUT_OF_RANGE = {"belowrange": LOW, "aboverange": HIGH}
+_OUT_OF_RANGE = {"belowrange": "low", "aboverange": "high"}
 _NOT_SGV = {"mbg", "slope"}
 _SENSOR_STARTS = ("sensor start", "sensor change")
 _SUSPENDS = ("basal suspension", "suspend pump", "pump suspend", "pumpsuspend")
@@ -50,8 +50,8 @@ def entry_reading(entry: Document, zone: tzinfo | None = None) -> Reading | None
 def _sgv_mgdl(sgv: object) -> float:
     if isinstance(sgv, str) and (parsed := parse_glucose(sgv)):
         sgv = parsed[0]
-    if sgv in (LOW, HIGH):
-        return SENSOR_LOW_MGDL if sgv == LOW else SENSOR_HIGH_MGDL
+        if sgv in (LOW, HIGH):
+            return SENSOR_LOW_MGDL if sgv == LOW else SENSOR_HIGH_MGDL
     mgdl = json_number(sgv)
     if mgdl is None:
         raise InvalidRecordError("sgv: missing or not a number")

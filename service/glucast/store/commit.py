@@ -7,7 +7,7 @@ from typing import Any
 from glucast.core.alarm_state import AlarmState
 from glucast.core.summary import BLOCK_MS, DIGEST, RING_BLOCKS
 from glucast.store.connection import Item, Script
-from glucast.store.encoding import Message, PastAlarm, Token, Webhook, pack
+from glucast.store.encoding import Message, PastAlarm, Token, Track, Webhook, pack
 from glucast.store.keys import OPERATOR, PatientKeys
 
 HISTORY_LENGTH = 500
@@ -105,6 +105,10 @@ class Commit:
 
     def set_webhooks(self, hooks: Iterable[Webhook]) -> None:
         self._fields += "webhooks", pack(list(hooks))
+
+    def forget_messages_to(self, hook_id: str) -> None:
+        latest = (f"latest:{hook_id}:{track}" for track in Track)
+        self._commands.append(("HDEL", self.keys.named("messages"), *latest))
 
     def put_token(self, digest: str, token: Token) -> None:
         self._fields += f"token:{digest}", pack(token)

@@ -1,6 +1,6 @@
 """How values are laid out in Redis, in store format 1."""
 
-from enum import IntFlag
+from enum import IntFlag, StrEnum
 from typing import Any, NamedTuple
 
 import msgpack
@@ -31,6 +31,14 @@ class Scope(IntFlag):
         return [str(scope.name).lower() for scope in self]
 
 
+class Track(StrEnum):
+    """A newer message on the same track, to the same hook, supersedes an older one."""
+
+    GLUCOSE = "glucose"
+    SILENCE = "silence"
+    TEST = "test"
+
+
 # The tuples below are stored by position: add a field only at the end, with a default.
 
 
@@ -56,7 +64,7 @@ class Message(NamedTuple):
     id: str  # the webhook-id header
     owner: str  # the patient whose hook it goes to, or the operator
     hook_id: str
-    track: str  # a newer message on the same track, to the same hook, supersedes this one
+    track: str
     type: str
     body: bytes
     created_ms: int

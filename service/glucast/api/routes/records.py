@@ -1,7 +1,8 @@
 """Readings and events."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Annotated, Any
 
 import orjson
@@ -24,7 +25,6 @@ from glucast.api.schemas import (
     NewEvent,
     NewReading,
     WriteResult,
-    json_response,
     one_or_many,
 )
 from glucast.api.service import TheEngine, service_of
@@ -87,11 +87,9 @@ async def get_readings(
 ) -> Response:
     """Oldest first."""
     readings, _ = await _between(engine, access, since, until)
-    return json_response(
-        [
-            {"time": rfc3339(time_ms), "value": round(mgdl / unit.in_mgdl, 2), "unit": unit}
-            for time_ms, mgdl in readings.rows()
-        ]
+    return await _listing(
+        {"time": rfc3339(time_ms), "value": round(mgdl / unit.in_mgdl, 2), "unit": unit}
+        for time_ms, mgdl in readings.rows()
     )
 
 
@@ -101,11 +99,10 @@ async def get_events(
 ) -> Response:
     """Oldest first."""
     _, events = await _between(engine, access, since, until)
-    return json_response(
-        [
-            {"time": rfc3339(event.time_ms), "type": event.type.label, "value": event.value}
-            for event in events.rows()
-        ]
+    return await _listing(
+        {"time": rfc3339(event.time_ms), "type": event.type.label, "value": event.value}
+        for start in range(0, len(events), _MAX_INLINE_RECORDS)
+        for event in events[start : start + _MAX_INLINE_RECORDS].rows()
     )
 
 
@@ -133,6 +130,15 @@ async def _parse_body(
     return parsed
 
 
+async def _listing(rows: Iterator[dict[str, Any]]) -> Response:
+    """Built a part at a time, so that a long history does not hold up other requests."""
+    parts = []
+    while part := list(islice(rows, _MAX_INLINE_RECORDS)):
+        parts.append(orjson.dumps(part)[1:-1])
+        await asyncio.sleep(0)
+    return Response(b"[%b]" % b",".join(parts), media_type="application/json")
+
+
 def _result(parsed: Parsed[Record], accepted: int, forecast: bytes) -> Response:
     body = b'{"accepted":%d,"duplicates":%d,"rejected":%b,"forecast":%b}' % (
         accepted,
@@ -155,7 +161,7 @@ async def _between(
         start, space, offset = text.rpartition(" ")
         if space and ":" in start:
             text = f"{start}+{offset}"
-        return parse_time(text, zone, engine.clock(), field)
+        return parse_time(text, zone, field)[0]
 
     since_ms, until_ms = bound_ms(since, "since"), bound_ms(until, "until")
     return await records_between(engine, access, since_ms, until_ms)
