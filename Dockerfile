@@ -5,7 +5,6 @@ COPY service service
 COPY training training
 COPY models models
 # Without the [train] extra, so no TensorFlow. constraints.txt pins the versions.
-# hadolint ignore=DL3013
 RUN python3 -m venv /opt/glucast && /opt/glucast/bin/pip install --no-cache-dir -c constraints.txt .
 
 FROM python:3.11-slim-bookworm
