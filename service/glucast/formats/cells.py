@@ -15,8 +15,8 @@ _PADDING = " \t\u00a0\u202f\u2009\u3000\u200b\u200e\u200f\ufeff'\""
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?) ?(?:u|iu|ie|g|u/h|bpm)?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. '])\d{3}(?:\1\d{3})*")
 _MISSING = re.compile(r"[-\u2013\u2014.?]*|#?n/?a|nan|null|none|nil|\\n|undefined")
-_MGDL = re.compile(r"mg[ /_.-]*(?:per[ _])?dl|mg ?%|мг/дл")
-_MMOL = re.compile(r"mmol(?:[ /_.-]*l)?|ммоль(?:/л)?")
+_MGDL = re.compile(r"mg[ /_.-]*(?:per[ _])?dl|mg ?%|мг/дл|毫克/分升")
+_MMOL = re.compile(r"mmol(?:[ /_.-]*l)?|ммоль(?:/л)?|毫摩尔/升")
 _LOW = re.compile(
     r"(?:nivel )?(?:low?|niedrig|tief|baj[oa]|bas(?:se|so|sa)?|faible|laag|lagt?|lavt?|baix[oa]"
     r"|nisk\w{1,2}|nizk\w{1,2}|matala|alacsony|dusuk|низк\w+|低)"
@@ -34,6 +34,7 @@ def fold(text: str) -> str:
     if not text.isascii():
         letters = unicodedata.normalize("NFKD", text)
         text = "".join(letter for letter in letters if not unicodedata.combining(letter))
+        text = unicodedata.normalize("NFC", text)  # puts Korean syllables together again
     return " ".join(text.strip(_PADDING).lower().replace("\u2212", "-").split())
 
 

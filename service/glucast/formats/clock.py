@@ -12,6 +12,7 @@ import numpy as np
 from glucast.core.records import Flags, Ints
 from glucast.core.units import DAY_MS, HOUR_MS
 from glucast.formats.export import DateOrder, FormatError, ReadOptions
+from glucast.formats.months import refuse_ambiguous_month
 from glucast.formats.timestamps import OpenDate, Timestamp, parse_timestamp
 
 _INSTANT, _WALL_CLOCK, _OPEN_DATE, _OPEN_DATE_UTC = range(4)
@@ -27,6 +28,10 @@ def instant_stamp(time_ms: int) -> int:
     return time_ms * STAMP_PER_MS + _INSTANT
 
 
+def is_wall_clock(stamp: int) -> bool:
+    return stamp % STAMP_PER_MS in (_WALL_CLOCK, _OPEN_DATE)
+
+
 class Clock:
     def __init__(self, options: ReadOptions) -> None:
         self._options = options
@@ -40,13 +45,18 @@ class Clock:
         self._saw_date_alone = False
 
     def stamp(self, text: str, default_offset_ms: int | None = None) -> int | None:
-        return self._stamp(parse_timestamp(text), default_offset_ms)
+        timestamp = parse_timestamp(text)
+        if timestamp is None:
+            refuse_ambiguous_month(text)
+        return self._stamp(timestamp, default_offset_ms)
 
     def stamp_parts(
         self, date_text: str, clock_text: str, default_offset_ms: int | None = None
     ) -> int | None:
         """For a date and a time of day in separate cells."""
         date, clock = _parse_part(date_text[:100]), _parse_part(clock_text[:100])
+        if date is None:
+            refuse_ambiguous_month(date_text)
         if date is None or clock is None or clock.clock_ms is None:
             return None
         return self._stamp(Timestamp(date.day, clock.clock_ms, clock.offset_ms), default_offset_ms)

@@ -4,12 +4,14 @@ from array import array
 from collections import Counter
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from glucast.core.errors import InvalidRecordError
 from glucast.core.plausibility import checked_event_value
 from glucast.core.records import EventType
 from glucast.core.units import Unit
 from glucast.formats.basal import Override
-from glucast.formats.cells import is_missing, parse_count, parse_glucose, parse_number
+from glucast.formats.cells import is_missing, named_unit, parse_count, parse_glucose, parse_number
 from glucast.formats.clock import Clock
 from glucast.formats.export import FileTooLargeError, ReadOptions
 
@@ -39,6 +41,18 @@ class PersonColumns:
     event_fields: "array[int]" = field(default_factory=lambda: array("q"))
     event_values: "array[float]" = field(default_factory=lambda: array("d"))
     overrides: list[tuple[int, Override]] = field(default_factory=list)
+
+    def withdraw_readings(self, rows: "array[int]") -> None:
+        """For rows that the rest of the file showed not to be the sensor's."""
+        if not rows:
+            return
+        gone = np.sort(rows)
+        for column in (self.stamps, self.glucose, self.scales):
+            kept = np.delete(np.array(column), gone[gone < len(column)])
+            del column[:]
+            column.frombytes(kept.tobytes())
+        next_readings = np.asarray(self.event_fields)[3::4]
+        next_readings -= np.searchsorted(gone, next_readings)
 
 
 class _People(dict[str, PersonColumns]):
@@ -85,11 +99,18 @@ class Collector:
 
     def add_reading_cell(
         self, stamp: int | None, text: str, unit: Unit | None = None, person: str = ""
-    ) -> None:
+    ) -> bool:
+        """Says whether the cell gave a reading."""
         if parsed := parse_glucose(text):
             self.add_reading(stamp, parsed[0], parsed[1] or unit, person)
-        else:
-            self.reject(NO_GLUCOSE if is_missing(text) else BAD_GLUCOSE)
+            return stamp is not None
+        self.reject(NO_GLUCOSE if is_missing(text) else BAD_GLUCOSE)
+        return False
+
+    def section_unit(self, header_name: str) -> Unit | None:
+        """The unit of the rows under a later header, if it is not the file's."""
+        unit = named_unit(header_name)
+        return None if unit is self.unit else unit
 
     def add_event(
         self,

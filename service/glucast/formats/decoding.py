@@ -22,6 +22,17 @@ _MARKS = (
 _STRAY_MARKS = ("\ufeff", "\u00ef\u00bb\u00bf")
 _CONTROL_CHARACTER = re.compile("[\x01-\x08\x0e-\x19]")
 _WINDOWS_FALLBACK = "glucast-windows-1252"
+# A code page does not name itself, but only the right one spells the words of such a file.
+_CODE_PAGE_WORDS = {
+    "cp1251": "глюкоз|ммоль|мг/дл|дата|врем|сахар",  # noqa: RUF001
+    "cp932": "血糖|グルコース|日時|時刻|午前|午後",
+    "cp936": "血糖|葡萄糖|时间|上午|下午",
+    "cp950": "血糖|葡萄糖|時間|上午|下午",
+    "cp949": "혈당|시간|날짜|오전|오후",
+    "cp1253": r"γλυκ|ημερομ|\d ?[πμ]\.?μ",
+    "cp1250": "stężen|paźdz|wrześ|březn|květ|červ|září|říj|čas[ ;,\t]|siječ|veljač",
+    "cp1254": "geçmiş|şeker|etkili",
+}
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -41,12 +52,13 @@ class Text:
         self._stream = stream
         start = stream.read(_HEAD_BYTES)
         self._encoding = _encoding(start)
+        # A character cut in two at the end of `start` is no sign of a code page.
+        is_utf8 = "\ufffd" not in start.decode(errors="replace")[:-1]
+        self.code_page = _code_page(start) if self._encoding == "utf-8" and not is_utf8 else None
+        if self.code_page in _CODE_PAGE_WORDS:
+            self._encoding = self.code_page
         self.head = next(self.chunks(), "")[:_HEAD_BYTES]
         self.head_is_whole = len(start) < _HEAD_BYTES
-        # A character cut in two at the end of `start` is no sign of a code page.
-        self.is_code_page = (
-            self._encoding == "utf-8" and "\ufffd" in start.decode(errors="replace")[:-1]
-        )
         if len(_CONTROL_CHARACTER.findall(self.head)) > len(self.head) / 50:
             raise FormatError("this is not a text file; export the data as CSV, JSON or XML")
 
@@ -77,6 +89,13 @@ class Text:
             yield list(filter(None, lines))
         if unfinished:
             yield [unfinished]
+
+
+def _code_page(start: bytes) -> str:
+    for code_page, words in _CODE_PAGE_WORDS.items():
+        if re.search(words, start.decode(code_page, "replace").lower()):
+            return code_page
+    return "cp1252"
 
 
 def _encoding(start: bytes) -> str:

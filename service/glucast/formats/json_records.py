@@ -43,7 +43,7 @@ def json_records(text: Text) -> Iterator[Any]:
         document[: preamble.end()] = b"\n" * document.count(b"\n", 0, preamble.end())
     if (fence := document.find(b"\n```")) >= 0:
         del document[fence:]
-    what = "the JSON is not UTF-8, as it should be, and" if text.is_code_page else "the JSON"
+    what = "the JSON is not UTF-8, as it should be, and" if text.code_page else "the JSON"
     yield from _unwrapped(_parse(document, what))
 
 

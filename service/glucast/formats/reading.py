@@ -38,8 +38,9 @@ def read_export(stream: BinaryIO, options: ReadOptions) -> Export:
     with unpacked(stream, options.max_bytes) as content:
         text = Text(content)
         layout = _read_text(text, collector)
-    if text.is_code_page and not "".join(collector.people).isascii():
-        collector.notes.append("patient ids read as Windows-1252; save as UTF-8 if they look wrong")
+    if text.code_page and not "".join(collector.people).isascii():
+        code_page = text.code_page.replace("cp", "Windows-")
+        collector.notes.append(f"patient ids read as {code_page}; save as UTF-8 if they look wrong")
     return assemble(layout, collector)
 
 

@@ -16,7 +16,7 @@ Row = list[str]
 # Stands for a column that the file lacks: `cell` finds nothing there.
 ABSENT = 1 << 30
 _DELIMITERS = "\t;,|"
-_HEAD_ROWS = 300
+HEAD_ROWS = 300
 _MOST_TITLE_ROWS = 40
 MOST_COLUMNS = 500
 _MOST_LINES_IN_A_CELL = 30
@@ -50,9 +50,7 @@ def tables(text: Text) -> Iterator[Table]:
     guesses: list[tuple[str, str | None]] = [(delimiter, None) for delimiter in present]
     guesses += [(inner, outer) for inner in present for outer in ";," if inner != outer]
     for delimiter, outer in guesses:
-        yield Table(
-            text, delimiter, outer, list(islice(_rows(lines, delimiter, outer), _HEAD_ROWS))
-        )
+        yield Table(text, delimiter, outer, list(islice(_rows(lines, delimiter, outer), HEAD_ROWS)))
 
 
 def cell(row: Row, column: int) -> str:

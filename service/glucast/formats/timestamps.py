@@ -1,6 +1,7 @@
 """Reads the many spellings of a date and a time, without deciding what the text leaves open."""
 
 import re
+from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from typing import NamedTuple
 from glucast.core.units import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, epoch_to_ms
 from glucast.formats.cells import fold, parse_count
 from glucast.formats.export import DateOrder
+from glucast.formats.months import month_number
 
 EPOCH = datetime(1970, 1, 1)
 MILLISECOND = timedelta(milliseconds=1)
@@ -17,30 +19,26 @@ _YEARS = range(1901, 2200)
 _LONGEST_TIMESTAMP = 100
 _SPREADSHEET_EPOCH_DAY = 25_569
 
-_MONTHS = [
-    re.compile(names)
-    for names in (
-        "jan|ene|gen|sty", "feb|fev|lut", "mar|mrz|mrt|maa|mae", "apr|avr|abr|kwi",
-        "ma[yij]$|mayo|maio|mei|mag", "jun|juin|giu|cze", "jul|juil|lug|lip", "aug|aou|ago|sie",
-        "sep|set|wrz", "o[ckt]t|out|paz", "nov|lis", "de[czs]|dic|gru",
-    )
-]  # fmt: skip
 # Abbreviations with two meanings, such as IST, BST and CST, are left out on purpose.
-_ZONE_HOURS = {
+ZONE_HOURS = {
     "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2,
     "eet": 2, "eest": 3, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8,
-    "pdt": -7, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13,
+    "pdt": -7, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13,
 }  # fmt: skip
 _FILLER = re.compile(
-    r"t|st|nd|rd|th|at|of|um|uhr|de|a|kl|klo|h|[年月日]"
+    r"t|st|nd|rd|th|at|of|um|uhr|de|a|kl|klo|h|r|g|u|[年月日년월일г]"
     r"|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?"
 )
+# With their accents folded away, so Turkish has oo and os.
+_MORNING = r"a\.? ?m|π\.?μ|午前|上午|오전|vorm|oo"
+_AFTERNOON = r"p\.? ?m|μ\.?μ|午後|下午|오후|nachm|os"
+HALF_OF_DAY = re.compile(rf"(?:{_MORNING}|{_AFTERNOON})\.?")
 _CLOCK = re.compile(
-    r"(?:(?P<before>午前|午後|上午|下午) ?)?"
+    r"(?:(?P<before>午前|午後|上午|下午|오전|오후) ?)?"
     r"(?:(?<![\d:])(?P<hour>\d\d?)[:h](?P<minute>\d\d?)(?::(?P<second>\d\d?)(?:[.,:](?P<part>\d+))?)?"
     r"|(?:^|(?<=[ t]))(?P<dotted>\d\d?[.-]\d\d(?:[.-]\d\d)?)(?=$| ?[ap]\.? ?m|z))"
-    r"(?: ?(?P<after>[ap])\.? ?m\b\.?)?"
-    rf"(?: ?(?P<zone>{'|'.join(_ZONE_HOURS)})(?![a-z]))?"
+    rf"(?: ?(?P<after>{_MORNING}|{_AFTERNOON})\b\.?)?"
+    rf"(?: ?(?P<zone>{'|'.join(ZONE_HOURS)})(?![a-z]))?"
     r"(?: ?(?P<sign>[-+])(?P<hours>0?\d|1[0-4])(?::?-?(?P<minutes>[0-5]\d))?(?![\d/.-]))?"
     r"(?: ?[(\[].*[)\]]$)?"
 )
@@ -95,6 +93,14 @@ def parse_timestamp(text: str) -> Timestamp | None:
     return None if clock_ms is None else Timestamp(found_day, clock_ms, _offset_ms(clock))
 
 
+def only_order(texts: Iterable[str]) -> DateOrder | None:
+    """The one order that fits all the dates among these texts, such as a title's cells."""
+    days = [timestamp.day for timestamp in map(parse_timestamp, texts) if timestamp]
+    dates = [day for day in days if isinstance(day, OpenDate)]
+    orders = [order for order in DateOrder if all(day.day(order) is not None for day in dates)]
+    return orders[0] if len(orders) == 1 else None
+
+
 def parse_epoch(number: float) -> Timestamp | None:
     """Epoch seconds down to nanoseconds, or a spreadsheet's day number, told apart by size."""
     if 30_000 <= number < 70_000:
@@ -125,7 +131,7 @@ def _clock_ms(clock: re.Match[str]) -> int | None:
     parts = re.split("[.-]", clock["dotted"]) if clock["dotted"] else clock.group(2, 3, 4)
     hour, minute, second = (int(part or 0) for part in (*parts, 0)[:3])
     if (half := clock["before"] or clock["after"]) and hour <= 12:
-        hour = hour % 12 + (12 if half in ("p", "午後", "下午") else 0)
+        hour = hour % 12 + (12 if re.match(_AFTERNOON, half) else 0)
     clock_ms = hour * HOUR_MS + minute * MINUTE_MS + second * SECOND_MS
     if minute > 59 or second > 60 or clock_ms > DAY_MS:
         return None
@@ -136,7 +142,7 @@ def _offset_ms(clock: re.Match[str]) -> int | None:
     if clock["sign"]:
         size_ms = int(clock["hours"]) * HOUR_MS + int(clock["minutes"] or 0) * MINUTE_MS
         return size_ms if clock["sign"] == "+" else -size_ms
-    return _ZONE_HOURS[clock["zone"]] * HOUR_MS if clock["zone"] else None
+    return ZONE_HOURS[clock["zone"]] * HOUR_MS if clock["zone"] else None
 
 
 @lru_cache(maxsize=4096)
@@ -147,7 +153,7 @@ def _parse_date(text: str) -> int | OpenDate | None:
     numbers = [int(part) for part in digits]
     words = [word for word in re.findall(r"[^\W\d_]+", text) if not _FILLER.fullmatch(word)]
     if len(words) == 1 and len(numbers) == 2:
-        month = next((n for n, names in enumerate(_MONTHS, 1) if names.match(words[0])), 0)
+        month = month_number(words[0], text) or 0
         year, day = numbers if numbers[0] > 31 else numbers[::-1]
         return _day_number(year, month, day)
     if words or len(numbers) != 3:

@@ -4,71 +4,111 @@ import math
 import re
 
 from glucast.core.records import EventType
+from glucast.core.units import Unit
 from glucast.formats.basal import RESUME, SUSPEND, Override
 from glucast.formats.cells import HIGH, LOW, header_words, is_missing, named_unit, parse_number
 from glucast.formats.collector import CARB_PORTIONS, METER, OTHER_RECORD, Collector
+from glucast.formats.sections import is_all_words, refuse_other_header
 from glucast.formats.table import ABSENT, Row, Table, cell, find_column
-from glucast.formats.timestamps import parse_timestamp
+from glucast.formats.timestamps import only_order, parse_timestamp
 
+_CARBS = (
+    r"(?:bwz carb input|.*(?:kh eingabe|kohlenhydrateingabe)|.*(?:saisie|apport|entree).* glucides"
+    r"|.*glucides saisis|.*(?:entrada|ingreso) de (?:hc|carbohidratos))(?: \w+)*?"
+)
+_GRAMS = r"(?: g| gram\w*)$"
 _NAMES = {
-    "date": "date$",
-    "time": "time$",
-    "glucose": "sensor glucose",
-    "exception": "sensor exception",
-    "meter": "bg reading",
-    "bolus": "bolus volume delivered",
-    "source": "bolus source",
-    "carbs": "bwz carb input (?:g|$)",
-    "portions": "bwz carb input [^g]",
-    "basal": "basal rate",
-    "temp": "temp basal amount",
-    "temp_type": "temp basal type",
-    "temp_duration": "temp basal duration",
-    "suspend": "suspend$",
-    "marker": "event marker",
+    "date": "(?:date|datum|fecha|data)$",
+    "time": "(?:time|(?:uhr)?zeit|heure|h?ora|tijd)$",
+    "glucose": "sensor ?glu[ck]ose|glucos[ea] (?:du|del) (?:capteur|sensor)",
+    "exception": "sensor ?(?:exception|ausnahme)|exception.* capteur",
+    "meter": "bg reading|bz messwert|(?:mesure|lecture) de (?:la )?glycemie",
+    "bolus": "bolus volume delivered|abgegebene.? bolus|volum.* bolus? (?:administr|delivr)",
+    "source": "bolus ?(?:source|quelle)|(?:source|origine?n?) d.* bolus?",
+    "carbs": f"bwz carb input$|{_CARBS}{_GRAMS}",
+    "portions": f"(?!.*{_GRAMS}){_CARBS} \\w+$",
+    "basal": "basal ?rate|debit (?:de base|basal) u|(?:indice|tasa) basal u",
+    "temp": "temp basal amount|temp\\w* basalrate ie|(?:quantite|valeur).* (?:basal|base) temp",
+    "temp_type": "temp basal type|(?:typ|art).* temp\\w* basal|type.* (?:basal|base) temp",
+    "temp_duration": "temp basal duration|dauer.* temp\\w* basal|duree.* (?:basal|base) temp",
+    "suspend": "(?:suspend|unterbrechen|unterbrechung|arret temporaire|suspension)$",
+    "marker": "event marker|ereignismarkierung|marqueur d evenement",
 }
+_FEWEST_COLUMNS = 30
+_DAILY_TOTAL = "a whole day's automatic insulin, not a dose"
 _MARKER = re.compile(r"(insulin|meal) ?: ?([\d.,]+) ?([a-z]*)")
 
 
 def read(table: Table, collector: Collector) -> str | None:
     for index, header in table.header_candidates():
         if columns := _columns(header):
+            collector.unit = named_unit(header[columns["glucose"]])
+            titles = table.head[:index]
+            collector.clock.usual_order = only_order(text for row in titles for text in row)
+            if ABSENT in (columns["bolus"], min(columns["carbs"], columns["portions"])):
+                collector.notes.append("found no bolus or no carb column; export in English")
             _read_sections(table, index, columns, collector)
             return "CareLink"
     return None
 
 
 def _columns(header: Row) -> dict[str, int] | None:
-    if find_column(header, "bwz |isig value|bolus volume delivered") == ABSENT:
+    isig = find_column(header, r"(?:\w+ )*isig\b")
+    is_wide = isig != ABSENT and len(header) >= _FEWEST_COLUMNS
+    if not is_wide and find_column(header, "bwz |isig value|bolus volume delivered") == ABSENT:
         return None
     columns = {key: find_column(header, pattern) for key, pattern in _NAMES.items()}
+    # In any language the date and the time follow the index, and the sensor's signal its glucose.
+    if is_wide and columns["glucose"] == ABSENT and isig and named_unit(header[isig - 1]):
+        first = next(at for at, name in enumerate(header) if name.strip())
+        columns |= {"date": first + 1, "time": first + 2, "glucose": isig - 1}
+    if columns["temp_type"] == ABSENT:
+        columns["temp"] = ABSENT  # the amount could be a rate or a percentage
     return None if ABSENT in (columns["date"], columns["time"], columns["glucose"]) else columns
 
 
 def _read_sections(table: Table, start: int, columns: dict[str, int], collector: Collector) -> None:
-    for row in table.rows(start):
-        if next(filter(None, row), "").strip().startswith("-----") and not _is_dated(row, columns):
-            continue
-        if not _is_dated(row, columns) and (header := _columns(row)):
-            columns = header
-            collector.unit = named_unit(row[columns["glucose"]]) or collector.unit
-            continue
+    header, unit = table.head[start], None
+    holds_totals = start > 0 and _announces_totals(table.head[start - 1])
+    for row in table.rows(start + 1):
+        if not _is_dated(row, columns):
+            if next(filter(None, row), "").strip().startswith("-----"):
+                holds_totals = _announces_totals(row)
+                continue
+            if is_all_words(row) and (found := _columns(row)):
+                header, columns = row, found
+                unit = collector.section_unit(row[columns["glucose"]])
+                continue
+            refuse_other_header(row, header)
         cells = {key: text for key, at in columns.items() if not is_missing(text := cell(row, at))}
         stamp = collector.clock.stamp_parts(cells.pop("date", ""), cells.pop("time", ""))
-        if "auto insulin" in header_words(cells.get("source", "")):
-            collector.skip("a whole day's automatic insulin, not a dose")
-        elif not sum(read_part(cells, stamp, collector) for read_part in _PARTS):
+        sources = row if columns["source"] == ABSENT else [cells.get("source", "")]
+        if "bolus" in cells and (
+            holds_totals or any("auto insulin" in header_words(text) for text in sources)
+        ):
+            collector.skip(_DAILY_TOTAL)
+        elif not (
+            _read_glucose(cells, stamp, unit, collector)
+            | _read_amounts(cells, stamp, collector)
+            | _read_override(cells, stamp, collector)
+        ):
             reason = CARB_PORTIONS if "portions" in cells else OTHER_RECORD
             collector.skip(METER if "meter" in cells else reason)
+
+
+def _announces_totals(title: Row) -> bool:
+    return any(re.search("auto.*insul|insul.*auto", header_words(text)) for text in title)
 
 
 def _is_dated(row: Row, columns: dict[str, int]) -> bool:
     return cell(row, columns["date"])[:1].isdigit()
 
 
-def _read_glucose(cells: dict[str, str], stamp: int | None, collector: Collector) -> bool:
+def _read_glucose(
+    cells: dict[str, str], stamp: int | None, unit: Unit | None, collector: Collector
+) -> bool:
     if "glucose" in cells:
-        collector.add_reading_cell(stamp, cells["glucose"])
+        collector.add_reading_cell(stamp, cells["glucose"], unit)
         return True
     beyond = re.search(r"(below) (?:40|50)|above 400", header_words(cells.get("exception", "")))
     if beyond:
@@ -96,11 +136,8 @@ def _read_override(cells: dict[str, str], stamp: int | None, collector: Collecto
     elif amount is not None:
         length = parse_timestamp(cells.get("temp_duration", ""))
         duration_ms = math.inf if length is None or length.clock_ms is None else length.clock_ms
-        is_percent = cells.get("temp_type", "").lower() == "percent"
+        is_percent = bool(re.match("p[eor]+[cz]ent|pourcent|%", cells.get("temp_type", "").lower()))
         collector.add_override(stamp, Override(amount, is_percent, duration_ms))
     else:
         return False
     return True
-
-
-_PARTS = (_read_glucose, _read_amounts, _read_override)

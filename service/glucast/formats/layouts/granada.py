@@ -4,6 +4,7 @@ from glucast.core.units import Unit
 from glucast.formats.cells import parse_glucose
 from glucast.formats.clock import STAMP_PER_MS
 from glucast.formats.collector import Collector
+from glucast.formats.sections import refuse_other_header
 from glucast.formats.table import ABSENT, Row, Table, cell, find_column
 from glucast.formats.tidy import patient_from_cell
 from glucast.formats.timestamps import Timestamp, parse_timestamp
@@ -24,7 +25,7 @@ def read(table: Table, collector: Collector) -> str | None:
 
 def _read_rows(table: Table, start: int, columns: list[int], collector: Collector) -> None:
     patient_at, date_at, time_at, value_at = columns
-    known = _KnownCells()
+    known = _KnownCells(table.head[start - 1])
     midnights, times, values = known.midnights, known.times, known.values
     patient: str | None = None
     for row in table.rows(start):
@@ -44,7 +45,8 @@ def _read_rows(table: Table, start: int, columns: list[int], collector: Collecto
 class _KnownCells:
     """What each spelling seen so far stands for. Open dates are not kept: the clock weighs them."""
 
-    def __init__(self) -> None:
+    def __init__(self, header: Row) -> None:
+        self._header = header
         self.midnights: dict[str, int] = {}
         self.times: dict[str, int] = {}
         self.values: dict[str, float] = {}
@@ -52,6 +54,8 @@ class _KnownCells:
     def read_and_learn(self, row: Row, columns: list[int], collector: Collector) -> None:
         patient, date, time, value = (cell(row, at) for at in columns)
         stamp = collector.clock.stamp_parts(date, time)
+        if stamp is None:
+            refuse_other_header(row, self._header)
         collector.add_reading_cell(stamp, value, person=patient_from_cell(patient))
         if stamp is None or max(map(len, vars(self).values())) > _MOST_SPELLINGS:
             return

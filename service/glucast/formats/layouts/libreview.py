@@ -3,11 +3,14 @@
 import re
 
 from glucast.core.records import EventType
+from glucast.core.units import Unit
 from glucast.formats.cells import fold, named_unit, parse_number
 from glucast.formats.collector import CARB_PORTIONS, METER, OTHER_RECORD, SPLIT_NUMBER, Collector
-from glucast.formats.export import DateOrder
+from glucast.formats.event_words import PORTIONS
+from glucast.formats.export import DateOrder, FormatError
+from glucast.formats.sections import Rows, is_all_words, refuse_other_header
 from glucast.formats.table import ABSENT, Row, Table, cell, locate_columns
-from glucast.formats.timestamps import OpenDate, parse_timestamp
+from glucast.formats.timestamps import only_order, parse_timestamp
 
 _PLACES = {
     "serial": (1, r"serial number|seriennummer|numero de seri"),
@@ -25,25 +28,28 @@ _DESKTOP_PLACES = _PLACES | {
     "portions": (ABSENT, _PLACES["portions"][1]),
     "long": (11, _PLACES["long"][1]),
 }
-_PORTIONS = re.compile(r"por[tcz]|serving|racion|exchange|\b[bk]e\b")
 _HISTORIC, _SCAN, _STRIP = 0, 1, 2
+_SAMPLE_ROWS = 20
 
 
 def read(table: Table, collector: Collector) -> str | None:
     for index, header in table.header_candidates():
-        shift = _shift(header, table.head[index + 1 :])
-        is_desktop = shift == -1 and cell(table.head[index + 1], 0).isdigit()
-        places = _DESKTOP_PLACES if is_desktop else _PLACES
-        if columns := locate_columns(header, places, ("time", "type", "glucose"), shift):
-            if _PORTIONS.search(fold(cell(header, columns["carbs"]))):
-                columns |= {"carbs": ABSENT, "portions": columns["carbs"]}
+        if columns := _columns(header, table.head[index + 1 :]):
             collector.unit = named_unit(cell(header, columns["glucose"]))
             collector.clock.usual_order = _title_order(table.head[:index])
-            for row in table.rows(index + 1):
-                if row != header:
-                    _read_row(row, columns, collector)
+            _read_rows(header, columns, Rows(table.rows(index + 1)), collector)
             return "LibreView"
     return None
+
+
+def _columns(header: Row, rows: list[Row]) -> dict[str, int] | None:
+    shift = _shift(header, rows)
+    is_desktop = shift == -1 and cell(rows[0], 0).isdigit()
+    places = _DESKTOP_PLACES if is_desktop else _PLACES
+    columns = locate_columns(header, places, ("time", "type", "glucose"), shift)
+    if columns and PORTIONS.search(fold(cell(header, columns["carbs"]))):
+        columns |= {"carbs": ABSENT, "portions": columns["carbs"]}
+    return columns
 
 
 def _shift(header: Row, rows: list[Row]) -> int | None:
@@ -53,26 +59,39 @@ def _shift(header: Row, rows: list[Row]) -> int | None:
         return None
     has_shape = any(
         parse_number(cell(row, at - 1)) in range(10) and parse_timestamp(cell(row, at - 2))
-        for row in rows[:20]
+        for row in rows[:_SAMPLE_ROWS]
     )
     return at - 4 if has_shape else None
 
 
 def _title_order(titles: list[Row]) -> DateOrder | None:
     """The title's "Generated on" follows the same account setting as the rows."""
-    for text in (text for title in titles for text in title if "utc" in text.lower()):
-        timestamp = parse_timestamp(text)
-        if timestamp and isinstance(date := timestamp.day, OpenDate):
-            orders = [order for order in DateOrder if date.day(order) is not None]
-            return orders[0] if len(orders) == 1 else None
-    return None
+    return only_order(text for title in titles for text in title if "utc" in text.lower())
 
 
-def _read_row(row: Row, columns: dict[str, int], collector: Collector) -> None:
-    kind = parse_number(cell(row, columns["type"]))
-    if kind is None:
-        collector.reject("the record type is not a number")
-    elif kind == _SCAN:
+def _read_rows(header: Row, columns: dict[str, int], rows: Rows, collector: Collector) -> None:
+    unit = None  # of a pasted export, if it is not the first one's
+    for row in rows:
+        if (kind := parse_number(cell(row, columns["type"]))) is not None:
+            _read_row(row, kind, columns, unit, collector)
+        elif row == header:
+            continue
+        elif is_all_words(row) and (found := _columns(row, rows.peek(_SAMPLE_ROWS))):
+            header, columns = row, found
+            unit = collector.section_unit(cell(row, columns["glucose"]))
+        else:
+            refuse_other_header(row, header)
+            if len({collector.clock.usual_order, _title_order([row])} - {None}) > 1:
+                raise FormatError(
+                    "the file joins exports with different date orders; read them one at a time"
+                )
+            collector.reject("the record type is not a number")
+
+
+def _read_row(
+    row: Row, kind: float, columns: dict[str, int], unit: Unit | None, collector: Collector
+) -> None:
+    if kind == _SCAN:
         collector.skip("scan, not an automatic reading")
     elif kind == _STRIP:
         collector.skip(METER)
@@ -80,7 +99,7 @@ def _read_row(row: Row, columns: dict[str, int], collector: Collector) -> None:
         collector.reject(SPLIT_NUMBER)
     elif kind == _HISTORIC:
         stamp = collector.clock.stamp(cell(row, columns["time"]))
-        collector.add_reading_cell(stamp, cell(row, columns["glucose"]))
+        collector.add_reading_cell(stamp, cell(row, columns["glucose"]), unit)
     else:
         _read_logbook_row(row, columns, collector)
 

@@ -16,6 +16,7 @@ from glucast.formats.nightscout_records import (
     entry_reading,
     treatment_events,
 )
+from glucast.formats.sections import refuse_other_header
 from glucast.formats.table import ABSENT, Row, Table, cell, find_column
 from glucast.formats.timestamps import parse_timestamp
 
@@ -88,6 +89,8 @@ def read(table: Table, collector: Collector) -> str | None:
             continue
         for entry in table.rows(start):
             cells = {field: cell(entry, at) for field, at in columns.items()}
+            if not cells["sgv"].isdigit():
+                refuse_other_header(entry, row)
             if is_missing(cells["sgv"]):
                 collector.skip(METER)
             else:

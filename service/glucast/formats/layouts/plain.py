@@ -2,58 +2,70 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from dataclasses import replace
+from itertools import takewhile
 
-from glucast.core.records import EventType
 from glucast.core.units import Unit
-from glucast.formats.cells import header_words, is_missing, named_unit, parse_glucose
-from glucast.formats.collector import METER, OTHER_RECORD, OTHER_UNIT, SPLIT_NUMBER, Collector
-from glucast.formats.export import FormatError
+from glucast.formats.cells import header_words, named_unit, parse_glucose
+from glucast.formats.collector import Collector
+from glucast.formats.export import FileTooLargeError, FormatError
 from glucast.formats.json_values import Document, text_at
 from glucast.formats.layouts.plain_columns import (
-    EVENT_NAMES,
-    METER_WORDS,
+    SENSOR_WORDS,
     PlainColumns,
+    could_be_kept,
     named_columns,
     unnamed_columns,
 )
-from glucast.formats.table import ABSENT, MOST_COLUMNS, Row, Table, cell
-from glucast.formats.tidy import patient_from_cell
-from glucast.formats.timestamps import parse_timestamp
+from glucast.formats.layouts.plain_kinds import BLOOD_WORDS
+from glucast.formats.layouts.plain_rows import RowReader
+from glucast.formats.sections import Rows, is_all_words, is_header, is_repeat
+from glucast.formats.table import ABSENT, HEAD_ROWS, MOST_COLUMNS, Row, Table, cell
+from glucast.formats.time_columns import time_shape
 
-_GLUCOSE_TYPE = re.compile(
-    r"(?:(?:sensor|cgm|historic) )?(?:glu[ck]os[ea]|cgm|sgv|egv|cbg|sg|sensor|historic)"
-    r"(?: (?:reading|value|level|mg|mmol).*)?$"
-)
-_UNKNOWN_TYPE = "the type is neither glucose nor a known event"
+_OTHER_SECTION = "under a header with no sensor glucose or known event"
+_MOST_HEADERS = 50
 
 
 def read(table: Table, collector: Collector) -> str | None:
-    headers = {
-        index: columns
-        for index, row in table.header_candidates()
-        if (columns := named_columns(row, table.head[index + 1 :]))
-    }
-    if headers:
-        # A title or a row of group names can pass for a header too, but explains fewer columns.
-        index = max(headers, key=lambda index: headers[index].explained)
-        columns, header = headers[index], table.head[index]
-        if _is_row_of_units(units := table.head[index + 1], columns):
-            collector.unit, index = named_unit(cell(units, columns.glucose)), index + 1
-        return _read_rows(columns, header, table.rows(index + 1), collector)
+    headers = _first_headers(table)
+    above = table.head[: min(headers, default=len(table.head))]
     for index, row in table.header_candidates():
-        if columns := unnamed_columns(table.head[index:]):
+        rows = list(takewhile(lambda row: not is_header(row), above[index:]))
+        # Above a header, one dated row is a title.
+        if len(rows) > bool(headers) and (columns := unnamed_columns(rows)):
             # Under a header that names something else, these numbers are not glucose.
             if any(cell(title, columns.glucose) for title in table.head[:index]):
-                return None
+                break
             return _read_rows(columns, [""] * len(row), table.rows(index), collector)
-    return None
+    if not headers:
+        return None
+    # A title or a row of group names can pass for a header too, but explains fewer columns.
+    index = max(headers, key=lambda index: headers[index].explained)
+    return _read_rows(headers[index], table.head[index], table.rows(index + 1), collector)
 
 
-def _is_row_of_units(row: Row, columns: PlainColumns) -> bool:
-    text = cell(row, columns.glucose)
-    return named_unit(text) is not None and parse_glucose(text) is None
+def _first_headers(table: Table) -> dict[int, PlainColumns]:
+    """The rows that could be the header of the first rows of data."""
+    headers: dict[int, PlainColumns] = {}
+    for index, row in table.header_candidates():
+        if any(_is_data(row, columns) for columns in headers.values()):
+            break
+        if columns := named_columns(row, _section(row, table.head[index + 1 :])):
+            headers[index] = columns
+    return headers
+
+
+def _is_data(row: Row, columns: PlainColumns) -> bool:
+    amounts = (cell(row, at) for at in (columns.glucose, *columns.events))
+    return time_shape(cell(row, columns.times[0])) is not None and any(map(parse_glucose, amounts))
+
+
+def _section(header: Row, rows: list[Row]) -> list[Row]:
+    if not any(map(could_be_kept, header)):
+        return []
+    rows = [row for row in rows if row != header]
+    return list(takewhile(lambda row: not is_header(row), rows))
 
 
 def read_objects(head: Sequence[Document], records: Iterable[object], collector: Collector) -> str:
@@ -74,118 +86,108 @@ def read_objects(head: Sequence[Document], records: Iterable[object], collector:
 
 
 def _read_rows(
-    columns: PlainColumns, header: Row, rows: Iterable[Row], collector: Collector
+    columns: PlainColumns, header: Row, source: Iterable[Row], collector: Collector
 ) -> str:
-    if re.search(r"\bg l\b", header_words(cell(header, columns.glucose))):
-        raise FormatError("the glucose is in g/L; multiply it by 100, and name the unit mg/dL")
-    is_tidy = columns.holds_any_type and columns.kind != ABSENT
-    collector.unit = named_unit(cell(header, columns.glucose)) or collector.unit
-    if is_tidy and not collector.unit and not collector.options.unit:
-        collector.unit = Unit.MGDL
-    reader = _RowReader(columns, header, collector)
+    rows = Rows(source)
+    sections = _Sections(rows, collector)
+    reader = sections.reader
+    sections.start(columns, header)
     for row in rows:
-        if row != header:
-            reader.read(row)
-    if len(reader.aliases) == 1 and collector.people:
-        collector.people[""] = collector.people.popitem()[1]
-    return "tidy CSV" if is_tidy else "plain CSV"
-
-
-class _RowReader:
-    def __init__(self, columns: PlainColumns, header: Row, collector: Collector) -> None:
-        self._columns, self._collector, self._width = columns, collector, len(header)
-        self._numbers = [at for at in (columns.glucose, *columns.events) if at != ABSENT]
-        named = re.search(r"(?:utc|gmt)(?: ?[-+][\d:]+)?", header[columns.times[-1]].lower())
-        self._header_offset_ms = _offset_ms(named[0]) if named else None
-        self.aliases: dict[tuple[str, ...], str] = {}
-
-    def read(self, row: Row) -> None:
-        columns, collector = self._columns, self._collector
-        if len(row) > self._width and self._has_split_number(row):
-            collector.reject(SPLIT_NUMBER)
-            return
-        stamp, person = self._stamp(row), self._person(row)
-        has_events = False
-        for at, event_type in columns.events.items():
-            has_events |= collector.add_event_cell(stamp, event_type, cell(row, at), person)
-        text = cell(row, columns.glucose)
-        kind = _kind(cell(row, columns.kind)[:60]) if columns.kind != ABSENT else None
-        if kind is EventType.SENSOR_START:
-            collector.add_event(stamp, kind, 1.0, person)
-        elif has_events and is_missing(text):
-            return
-        elif kind == METER:
-            collector.skip(METER)
-        elif isinstance(kind, EventType) and not columns.holds_any_type:
-            collector.skip(OTHER_RECORD)  # the number could be this event's amount, or glucose
-        elif kind is None or not columns.holds_any_type:
-            self._add_reading(stamp, text, cell(row, columns.unit)[:60], person)
-        elif isinstance(kind, str):
-            collector.reject(kind)
-        elif not collector.add_event_cell(stamp, kind, text, person):
-            collector.reject(f"no {kind.label} value")
-
-    def _add_reading(self, stamp: int | None, text: str, unit_name: str, person: str) -> None:
-        if _unit(unit_name) or is_missing(unit_name):
-            self._collector.add_reading_cell(stamp, text, _unit(unit_name), person)
+        stamp = reader.stamp(row) if sections.columns else None
+        if stamp is None and sections.takes_as_header(row):
+            continue
+        if sections.columns:
+            reader.read(row, stamp)
         else:
-            self._collector.reject(OTHER_UNIT)
-
-    def _has_split_number(self, row: Row) -> bool:
-        return any(text.strip() for text in row[self._width :]) and any(
-            cell(row, at).isdigit() and cell(row, at + 1).isdigit() for at in self._numbers
-        )
-
-    def _stamp(self, row: Row) -> int | None:
-        columns, clock = self._columns, self._collector.clock
-        offset_ms = self._header_offset_ms
-        if offset_ms is None and columns.zone != ABSENT:
-            offset_ms = self._row_offset_ms(cell(row, columns.zone))
-        time = cell(row, columns.times[-1])
-        if columns.half_of_day != ABSENT:
-            time += " " + cell(row, columns.half_of_day)
-        if len(columns.times) == 1:
-            return clock.stamp(time, offset_ms)
-        return clock.stamp_parts(cell(row, columns.times[0]), time, offset_ms)
-
-    def _row_offset_ms(self, text: str) -> int | None:
-        if "/" not in text or is_missing(text):
-            return _offset_ms(text[:60])
-        clock = self._collector.clock
-        try:
-            zone = ZoneInfo(text)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            return None
-        if clock.stated_zone not in (None, zone):
-            raise FormatError("the rows name several time zones; write the times with offsets")
-        clock.stated_zone = zone
-        return None
-
-    def _person(self, row: Row) -> str:
-        if not self._columns.names:
-            return patient_from_cell(cell(row, self._columns.patient))
-        # Names keep people apart, and go no further.
-        name = tuple(cell(row, at).lower() for at in self._columns.names)
-        return self.aliases.setdefault(name, f"person-{len(self.aliases) + 1}")
+            collector.skip(_OTHER_SECTION)
+    reader.finish()
+    return "tidy CSV" if columns.is_tidy else "plain CSV"
 
 
-_unit = lru_cache(maxsize=256)(named_unit)
+class _Sections:
+    """Follows the headers of a table: each has its own columns and its own unit."""
+
+    def __init__(self, rows: Rows, collector: Collector) -> None:
+        self._rows, self._collector = rows, collector
+        self.reader = RowReader(collector)
+        self.columns: PlainColumns | None = None  # None where there is nothing to keep
+        self._header: Row = []
+        self._known: dict[tuple[str, ...], PlainColumns | None] = {}
+        self._glucose_names: list[str] = []
+
+    def start(self, columns: PlainColumns, header: Row) -> None:
+        self._known[tuple(header)] = columns
+        unit = None
+        if columns.glucose != ABSENT:
+            name = header_words(header[columns.glucose])
+            columns = replace(columns, is_meter=self._is_meter(name))
+            if not columns.is_meter:
+                unit = self._unit(columns, header)
+                self._glucose_names = list({*self._glucose_names, name})
+        self.columns, self._header = columns, header
+        self.reader.start(columns, header, unit)
+
+    def takes_as_header(self, row: Row) -> bool:
+        """For a row without a time."""
+        if self.columns and _is_row_of_units(row, self.columns):
+            unit = self._collector.section_unit(cell(row, self.columns.glucose))
+            self.reader.start(self.columns, self._header, unit)
+            return True
+        if not is_all_words(row):
+            return False
+        if is_repeat(row, self._header) and self.columns:
+            return True
+        names_a_time = is_header(row)
+        if not (names_a_time or any(map(could_be_kept, row))):
+            return False
+        if tuple(row) not in self._known:
+            if len(self._known) >= _MOST_HEADERS:
+                raise FileTooLargeError(f"the table has over {_MOST_HEADERS} different headers")
+            sample = _section(row, self._rows.peek(HEAD_ROWS))
+            if names_a_time and not sample and any(map(could_be_kept, row)):
+                self.columns, self._header = None, row
+                return True  # an empty section says nothing of the next one like it
+            self._known[tuple(row)] = named_columns(row, sample)
+        columns = self._known[tuple(row)]
+        # A remark such as "gap, sensor off" has no name over the times.
+        if columns and (names_a_time or columns.events):
+            self.start(columns, row)
+            return True
+        if names_a_time:
+            self.columns, self._header = None, row
+        return names_a_time
+
+    def _is_meter(self, name: str) -> bool:
+        """Beside a section that names the sensor, one of blood glucose is the meter's."""
+
+        def is_blood(words: str) -> bool:
+            return bool(BLOOD_WORDS.search(words)) and not SENSOR_WORDS.search(words)
+
+        if SENSOR_WORDS.search(name) and any(map(is_blood, self._glucose_names)):
+            raise FormatError("a table of blood glucose comes before the sensor's; remove it")
+        return is_blood(name) and any(map(SENSOR_WORDS.search, self._glucose_names))
+
+    def _unit(self, columns: PlainColumns, header: Row) -> Unit | None:
+        """The first section's is the file's; a later one's goes with each of its rows."""
+        collector, name = self._collector, header[columns.glucose]
+        if re.search(r"\bg l\b", header_words(name)):
+            raise FormatError("the glucose is in g/L; multiply it by 100, and name the unit mg/dL")
+        unit = named_unit(name)
+        for row in self._rows.peek(1):
+            if _is_row_of_units(row, columns):
+                unit = named_unit(cell(row, columns.glucose))
+        if not unit and columns.is_tidy and not collector.options.unit:
+            unit = Unit.MGDL
+        if not self._glucose_names:
+            collector.unit = unit
+        elif not unit and collector.unit and columns.unit == ABSENT:
+            unit = collector.options.unit
+            if not unit:
+                option = collector.options.spell("unit", *Unit)
+                raise FormatError(f"a header further down names no unit; add {option}")
+        return None if unit is collector.unit else unit
 
 
-@lru_cache(maxsize=256)
-def _kind(text: str) -> EventType | str | None:
-    """An event type, None for glucose, or the reason to skip the row."""
-    words = header_words(text)
-    if _GLUCOSE_TYPE.match(words):
-        return None
-    if METER_WORDS.search(words):
-        return METER
-    return next((kind for kind, name in EVENT_NAMES.items() if name.match(words)), _UNKNOWN_TYPE)
-
-
-@lru_cache(maxsize=256)
-def _offset_ms(text: str) -> int | None:
-    if re.fullmatch(r"[-+]\d{3}", text):
-        return None  # minutes, whose sign programs disagree on
-    timestamp = parse_timestamp(f"00:00:00 {text}")
-    return timestamp.offset_ms if timestamp else None
+def _is_row_of_units(row: Row, columns: PlainColumns) -> bool:
+    words = header_words(cell(row, columns.glucose))
+    return bool(re.fullmatch(r"(?:in )?(?:mg ?dl|mmol ?l?)", words)) and not is_header(row)

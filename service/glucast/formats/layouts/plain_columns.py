@@ -4,29 +4,17 @@ import re
 from dataclasses import dataclass, field
 
 from glucast.core.records import EventType
-from glucast.formats.cells import (
-    fold,
-    header_words,
-    is_missing,
-    named_unit,
-    parse_glucose,
-    parse_number,
-)
+from glucast.formats.cells import header_words, is_missing, named_unit, parse_glucose
+from glucast.formats.event_words import PORTIONS
 from glucast.formats.export import FormatError
+from glucast.formats.layouts.plain_people import people_columns
 from glucast.formats.table import ABSENT, Row, cell, find_column
-from glucast.formats.timestamps import parse_timestamp
+from glucast.formats.time_columns import TIME, half_of_day_column, time_columns, time_shape
+from glucast.formats.zones import is_zone_name
 
-_TIME = re.compile(
-    r"time|\bdat[aeou]|\b(?:ts|t|dt|day|when|epoch|unix|utc|mills|tag|jour|dia|tid|czas|ora)\b"
-    r"|zeit|fecha|hora|heure|horodat|tijd|tiempo|дата|врем|[日時时]"
-)
-_OTHER_TIME = re.compile(
-    r"birth|\bdob\b|geburt|naissance|nacimiento|nascita|zone|offset|elapsed|duration|since"
-    r"|transmitter|\b(?:updated|modified|uploaded|upload|export|exported|end|diagnosis)\b"
-)
-_SENSOR = re.compile(r"\b(?:cgm|sgv|egv|sg|cbg|sensor|historic|interstitial)\b")
+SENSOR_WORDS = re.compile(r"\b(?:cgm|sgv|egv|sg|cbg|sensor|historic|interstitial)\b")
 _GLUCOSE = re.compile(
-    r"gl[uiy][ck]|sugar|zucker|suiker|socker|sukker|sokeri|глюкоз|血糖"
+    r"gl[uiy][ck]|sugar|zucker|suiker|socker|sukker|sokeri|глюкоз|сахар|血糖|葡萄糖|クルコース|혈당|γλυκ"  # noqa: RUF001
     r"|\b(?:cgm|sgv|egv|sg|cbg|bg|bgl|bgv|bz|gl|glu|bs)\b|^sensor$"
 )
 METER_WORDS = re.compile(r"finger|\bmeter|[ck]alib|strip|\b(?:scan|smbg|mbg|cal|manual)\b")
@@ -54,9 +42,15 @@ EVENT_NAMES = {
     EventType.ACCELERATION: re.compile(r"acceleration$"),
     EventType.SENSOR_START: re.compile(r"sensor start$"),
 }
-_PERSON = r"(?:patient|subject|participant|person|user|pt|paciente|paziente|proband)"
-_PATIENT_ID = rf"{_PERSON} ?(?:id|identifier|no|nr|number|code)$|id {_PERSON}$|(?:pid|u?subjid)$"
-_NAME = rf"(?:{_PERSON} ?|full |first |last |sur|vor|nach)?name$|nom$|nombre$"
+_UNIT = r"(?:units?|uom|einheit|unidad|unite|unita)$"
+_INSULIN_KIND = (
+    r"(?:insulin[ae]?|dose) ?(?:type?|kind|name|brand|art|sorte)$|(?:event )?sub ?type$"
+    r"|(?:type|tipo) (?:of|de?) insulin[ae]?$|(?:medication|drug)(?: name)?$"
+)
+_ZONE = (
+    r"(?:\w+ )?(?:time ?zone|tz|zeitzone|fuseau horaire|zona horaria)(?: name| id)?$"
+    r"|(?:utc|gmt|time ?zone|tz) ?offset|offset (?:from )?(?:utc|gmt)"
+)
 _LONGEST_SAMPLE = 120
 
 
@@ -66,21 +60,30 @@ class PlainColumns:
     glucose: int = ABSENT
     holds_any_type: bool = False  # the glucose column is a bare "value", so `kind` says what it is
     kind: int = ABSENT
+    source: int = ABSENT
+    is_meter: bool = False  # as another section of the file shows
     unit: int = ABSENT
+    insulin_kind: int = ABSENT
+    insulin_unit: int = ABSENT
+    carb_unit: int = ABSENT
     zone: int = ABSENT
     half_of_day: int = ABSENT  # AM or PM, which a split at spaces leaves on its own
-    patient: int = ABSENT
+    ids: list[int] = field(default_factory=list)
     names: list[int] = field(default_factory=list)
     events: dict[int, EventType] = field(default_factory=dict)
     explained: int = 0  # how many of these the header named
 
+    @property
+    def is_tidy(self) -> bool:
+        return self.holds_any_type and self.kind != ABSENT
+
 
 def named_columns(header: Row, rows: list[Row]) -> PlainColumns | None:
     """None unless this row is a header over a time and something to keep."""
-    if any(_shape(name.strip()) in ("moment", "date") for name in header):
+    if any(time_shape(name.strip()) in ("moment", "date") for name in header):
         return None
     names = [header_words(name) for name in header]
-    if not any(map(_could_be_kept, header)):
+    if not any(map(could_be_kept, header)):
         return None
     values = _sample_values(rows, len(header))
     events = {
@@ -90,7 +93,7 @@ def named_columns(header: Row, rows: list[Row]) -> PlainColumns | None:
         if pattern.match(name)
     }
     candidates = [at for at in values if at not in events and _is_glucose(header[at], values[at])]
-    times = _time_columns(names, values) if candidates or events else []
+    times = time_columns(header, values) if candidates or events else []
     if not times:
         return None
     glucose = _glucose_column(header, values, [at for at in candidates if at not in times])
@@ -103,30 +106,35 @@ def named_columns(header: Row, rows: list[Row]) -> PlainColumns | None:
     )
     if columns.kind == ABSENT and columns.holds_any_type:
         columns.kind = find_column(header, r"(?:event|metric|variable|parameter|category|tipo)$")
-    columns.unit = find_column(header, r"(?:\w+ )?(?:units?|uom|einheit|unidad|unite|unita)$")
-    units = values.get(columns.unit, [])
-    if not any(map(named_unit, units)) and (not columns.holds_any_type or _mostly_glucose(units)):
-        columns.unit = ABSENT  # units of insulin, or a hospital's wards
-    halves = (at for at in values if values[at] and {*map(fold, values[at])} <= {"am", "pm"})
-    columns.half_of_day = next(halves, ABSENT)
-    columns.zone = find_column(header, r"(?:time ?zone|tz|zone|(?:utc |time ?zone |tz )?offset)$")
-    _find_people(columns, header, values)
-    named = [columns.kind, columns.unit, columns.patient, *columns.names, *events, glucose]
-    named += [at for at in times if _TIME.search(names[at])]
+    columns.source = find_column(
+        header, r"(?:\w+ )?(?:source|method|origin)$|device type$|quelle$|fuente$"
+    )
+    columns.insulin_kind = find_column(header, _INSULIN_KIND)
+    _find_units(columns, header, values)
+    columns.half_of_day = half_of_day_column(header, values)
+    columns.zone = _zone_column(header, values)
+    columns.ids, columns.names = people_columns(
+        header, rows, times, (columns.kind, glucose), columns.is_tidy
+    )
+    named = [columns.kind, columns.unit, *columns.ids, *columns.names, *events, glucose]
+    named += [at for at in times if TIME.search(names[at])]
     columns.explained = len(set(named) - {ABSENT})
     return columns
 
 
 def unnamed_columns(rows: list[Row]) -> PlainColumns | None:
     """Without a header, only a time and a single column of numbers are beyond doubt."""
-    if not any(_shape(text.strip()) for text in rows[0]):
+    if not any(time_shape(text.strip()) for text in rows[0]):
         return None
     values = _sample_values(rows, len(rows[0]))
-    times = _time_columns(["time"] * len(values), values)
+    try:
+        times = time_columns(["time"] * len(values), values)
+    except FormatError:
+        return None  # two different times
     others = [at for at in values if at not in times and values[at]]
     if not times or len(others) != 1 or not _mostly_glucose(values[others[0]]):
         return None
-    if _shape(cell(rows[0], times[0])) is None:
+    if time_shape(cell(rows[0], times[0])) is None:
         return None
     return PlainColumns(times, others[0])
 
@@ -138,14 +146,14 @@ def _sample_values(rows: list[Row], width: int) -> dict[int, list[str]]:
     }
 
 
-def _could_be_kept(name: str) -> bool:
+def could_be_kept(name: str) -> bool:
     words = header_words(name)
     return _is_glucose(name, []) or any(pattern.match(words) for pattern in EVENT_NAMES.values())
 
 
 def _is_glucose(name: str, values: list[str]) -> bool:
     words = header_words(name)
-    if _NOT_GLUCOSE.search(words) or (METER_WORDS.search(words) and not _SENSOR.search(words)):
+    if _NOT_GLUCOSE.search(words) or (METER_WORDS.search(words) and not SENSOR_WORDS.search(words)):
         return False
     if not (_GLUCOSE.search(words) or named_unit(name) or _VALUE.match(words)):
         return False
@@ -161,7 +169,7 @@ def _glucose_column(header: Row, values: dict[int, list[str]], candidates: list[
         words = header_words(header[at])
         return (
             not METER_WORDS.search(words),
-            bool(_SENSOR.search(words)),
+            bool(SENSOR_WORDS.search(words)),
             bool(_GLUCOSE.search(words) or named_unit(header[at])),
             bool(values[at]),
         )
@@ -178,68 +186,31 @@ def _glucose_column(header: Row, values: dict[int, list[str]], candidates: list[
     return best[0] if best else ABSENT
 
 
-def _shape(text: str) -> str | None:
-    timestamp = parse_timestamp(text)
-    if timestamp is None:
-        return None
-    if timestamp.day is None:
-        return "clock"
-    if timestamp.clock_ms is None:
-        return "date"
-    return "moment"
+def _find_units(columns: PlainColumns, header: Row, values: dict[int, list[str]]) -> None:
+    # "Insulin units" over numbers is the amount.
+    of_words = [name if not _mostly_glucose(values[at]) else "" for at, name in enumerate(header)]
+    columns.carb_unit = find_column(of_words, r"(?:carb\w*|cho|meal|food) " + _UNIT)
+    columns.insulin_unit = find_column(of_words, r"(?:insulin|bolus|dose|basal) " + _UNIT)
+    for at in (columns.carb_unit, columns.insulin_unit):
+        if at != ABSENT:
+            of_words[at] = ""
+            if values[at]:
+                columns.events.pop(at, None)
+    unit = find_column(of_words, r"(?:\w+ )?" + _UNIT)
+    units = values.get(unit, [])
+    if columns.holds_any_type or any(map(named_unit, units)):
+        columns.unit = unit
+    # Beside columns of events it may be theirs, or name a hospital's wards.
+    words = [header_words(text) for text in units]
+    if columns.carb_unit == ABSENT and any(map(PORTIONS.search, words)):
+        columns.carb_unit = unit
+    if columns.insulin_unit == ABSENT and any(re.fullmatch("i?u hr?", word) for word in words):
+        columns.insulin_unit = unit
 
 
-def _time_columns(names: list[str], values: dict[int, list[str]]) -> list[int]:
-    by_shape: dict[str | None, list[int]] = {"moment": [], "date": [], "clock": [], None: []}
-    for at, name in enumerate(names):
-        sample, is_named = values[at][:20], _TIME.search(name)
-        # A bare number is a time only under a header that says so.
-        if not _OTHER_TIME.search(name) and (is_named or not any(map(parse_number, sample))):
-            shapes = [shape for shape in map(_shape, sample) if shape]
-            if shapes and (is_named or 2 * len(shapes) > len(sample)):
-                by_shape["moment" if "moment" in shapes else shapes[0]].append(at)
-
-    def rank(at: int) -> tuple[bool, ...]:
-        first = next(filter(None, map(parse_timestamp, values[at])))
-        return (
-            len(set(values[at])) > 1,
-            not re.search(r"creat|insert|receiv|internal", names[at]),
-            first.offset_ms is not None or "utc" in names[at],
-            bool(_TIME.search(names[at])),
-        )
-
-    moments, dates, clocks = (
-        sorted(by_shape[shape], key=rank, reverse=True) for shape in ("moment", "date", "clock")
-    )
-    if clocks and dates and not (moments and rank(moments[0]) > rank(clocks[0])):
-        return [dates[0], clocks[0]]
-    if clocks and moments and all(map(_is_midnight, values[moments[0]])):
-        return [moments[0], clocks[0]]  # a spreadsheet gave the date column a time of its own
-    return (moments or dates)[:1]
-
-
-def _is_midnight(text: str) -> bool:
-    timestamp = parse_timestamp(text)
-    return timestamp is None or not timestamp.clock_ms
-
-
-def _find_people(columns: PlainColumns, header: Row, values: dict[int, list[str]]) -> None:
-    columns.patient = find_column(header, _PATIENT_ID)
-    if columns.patient != ABSENT:
-        return
-    person = find_column(header, _PERSON + "$")
-    is_tidy = columns.holds_any_type and columns.kind != ABSENT
-    full_name = re.compile(r"[^\W\d_][^\d_]*[ ,][^\d_]*")
-    if person != ABSENT and (is_tidy or not any(map(full_name.fullmatch, values[person]))):
-        columns.patient = person
-        return
-    # A bare "id" numbers the rows, unless it repeats or the times under it mostly do.
-    bare_id = find_column(header, "id$")
-    times = list(zip(*(values[at] for at in columns.times), strict=False))
-    ids = values.get(bare_id)
-    if ids and (len(set(ids)) < 0.9 * len(ids) or 2 * len(set(times)) <= len(times)):
-        columns.patient = bare_id
-        return
-    columns.names = [
-        at for at, name in enumerate(header) if at == person or re.match(_NAME, header_words(name))
-    ]
+def _zone_column(header: Row, values: dict[int, list[str]]) -> int:
+    if (zone := find_column(header, _ZONE)) != ABSENT:
+        return zone
+    # Alone, these words can also mean a glucose range or the time since the start.
+    zone = find_column(header, "(?:zone|offset)$")
+    return zone if all(map(is_zone_name, values.get(zone, []))) else ABSENT

@@ -6,6 +6,7 @@ from glucast.formats.cells import parse_number
 from glucast.formats.collector import METER, OTHER_RECORD, Collector
 from glucast.formats.export import DateOrder
 from glucast.formats.nightscout_records import XDRIP_ERROR_MARKER
+from glucast.formats.sections import refuse_other_header
 from glucast.formats.table import ABSENT, Table, cell, find_column
 
 _NAMES = ("day$", "time$", "udt cgms$", "bg level$", "ch gr$", "bolus$")
@@ -17,6 +18,8 @@ def read(table: Table, collector: Collector) -> str | None:
         if ABSENT not in columns[:3]:
             collector.unit, collector.clock.usual_order = Unit.MGDL, DateOrder.DMY
             for row in table.rows(index + 1):
+                if not cell(row, columns[0])[:1].isdigit():
+                    refuse_other_header(row, header)
                 _read_row([cell(row, at) for at in columns], collector)
             return "xDrip+ SiDiary"
     return None
