@@ -6,7 +6,15 @@ a window. Released bundles depend on these: add a new name rather than change wh
 
 from collections.abc import Callable
 
-from glucast.core.features import activity, clock, demographics, doses, glucose
+from glucast.core.features import (
+    activity,
+    clock,
+    demographics,
+    doses,
+    glucose,
+    own_history,
+    treatments,
+)
 from glucast.core.records import Floats
 
 FEATURES: dict[str, Callable[..., Floats]] = {
@@ -15,6 +23,8 @@ FEATURES: dict[str, Callable[..., Floats]] = {
     "glucose_changes": glucose.glucose_changes,
     "recent_hours": glucose.recent_hours,
     "time_of_day": clock.time_of_day,
+    "own_history": own_history.own_history,
+    "boluses_and_meals": treatments.boluses_and_meals,
     "dose_sequence": doses.dose_sequence,
     "activity_sequence": activity.activity_sequence,
     "demographics": demographics.demographics,

@@ -1,0 +1,191 @@
+"""What the person's own last 14 days say. This personalises a model without retraining it.
+
+The work is in the summary's units: levels of 2 mg/dL, and slots of 15 minutes. Every average
+starts from a few made-up typical observations, so that little history means little weight.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from glucast.core.records import Floats
+from glucast.core.summary import MGDL_PER_LEVEL, PAST_SLOTS, SLOT_MS, SLOTS_PER_DAY
+from glucast.core.windows import Windows
+
+# More at once overflow the processor's cache, and each then takes longer.
+_WINDOWS_AT_ONCE = 64
+
+_LOW_LEVEL = 70 // MGDL_PER_LEVEL
+_TYPICAL_LEVEL = 75
+_TYPICAL_SPREAD = 25
+_TYPICAL_SQUARED_RISE = 25
+_LAGS = (1, 2, 3, 4, 6, 8)
+_TYPICAL_AUTOCORRELATION = np.array([0.55, 0.2, 0.03, -0.05, -0.08, -0.08], np.float32)
+
+_SPANS_IN_SLOTS = (SLOTS_PER_DAY, 3 * SLOTS_PER_DAY, PAST_SLOTS)
+_DAYS = 13
+_RECENT_DAYS = 4
+_DAY_WEIGHTS = np.array([np.ones(_DAYS), np.arange(_DAYS) >= _DAYS - _RECENT_DAYS], np.float32)
+# Each earlier day is cut to start this many slots before the present time of day.
+_LEAD_SLOTS = 3
+
+
+class _Trace(NamedTuple):
+    """[window, slot]; 0 wherever glucose is unknown."""
+
+    level: Floats
+    known: Floats
+    low: Floats
+    rise: Floats  # since the slot before
+    rise_known: Floats
+
+
+def own_history(windows: Windows) -> Floats:
+    """[window, 83]: usual levels, the usual day, usual dynamics, and what followed like moments."""
+    grid = windows.grid(4)
+    now = grid.mgdl[:, -1:] / MGDL_PER_LEVEL
+    rise = (now - grid.mgdl[:, :1] / MGDL_PER_LEVEL) * grid.known[:, :1]
+    into_slot = (windows.at_ms[:, None] % SLOT_MS / SLOT_MS - 0.5).astype(np.float32)
+    parts = []
+    for start in range(0, len(windows), _WINDOWS_AT_ONCE):
+        rows = slice(start, start + _WINDOWS_AT_ONCE)
+        trace = _trace_of(windows.past.levels[rows])
+        columns = [
+            *_usual_levels(trace, now[rows]),
+            *_usual_day(trace, now[rows]),
+            *_usual_dynamics(trace),
+            *_after_like_moments(trace, now[rows], rise[rows]),
+            into_slot[rows],
+        ]
+        parts.append(np.concatenate(columns, axis=1))
+    return np.concatenate(parts)
+
+
+def _trace_of(levels: NDArray[np.uint8]) -> _Trace:
+    known = levels > 0
+    rise_known = np.zeros(levels.shape, np.bool_)
+    np.logical_and(known[:, 1:], known[:, :-1], out=rise_known[:, 1:])
+    level = levels.astype(np.float32)
+    rise = np.zeros(levels.shape, np.float32)
+    np.subtract(level[:, 1:], level[:, :-1], out=rise[:, 1:])
+    rise_weight = rise_known.astype(np.float32)
+    rise *= rise_weight
+    low = (levels < _LOW_LEVEL) & known
+    return _Trace(level, known.astype(np.float32), low.astype(np.float32), rise, rise_weight)
+
+
+def _dots(*pairs: tuple[Floats, Floats]) -> Floats:
+    """[window, pair]: the sum over slots of each pair's product."""
+    return np.array([np.vecdot(left, right) for left, right in pairs]).T
+
+
+def _usual_levels(trace: _Trace, now: Floats) -> list[Floats]:
+    """Over 1, 3 and 14 days: mean, spread, time low, time seen, and how unusual now is."""
+    pairs = [
+        (left[:, -slots:], right[:, -slots:])
+        for left, right in (
+            (trace.known, trace.known),
+            (trace.level, trace.known),
+            (trace.level, trace.level),
+            (trace.low, trace.low),
+        )
+        for slots in _SPANS_IN_SLOTS
+    ]
+    count, total, squares, lows = _dots(*pairs).reshape(len(now), 4, -1).swapaxes(0, 1)
+    mean = (total + 2 * _TYPICAL_LEVEL) / (count + 2)
+    mean_square = (squares + 2 * (_TYPICAL_LEVEL**2 + _TYPICAL_SPREAD**2)) / (count + 2)
+    spread = np.sqrt(np.maximum(mean_square - mean * mean, 1))
+    return [
+        (mean - _TYPICAL_LEVEL) / 20,
+        (spread - _TYPICAL_SPREAD) / 10,
+        np.sqrt(lows / (count + 8)) * 4,
+        count / np.array(_SPANS_IN_SLOTS, np.float32),
+        np.tanh((now - mean) / (spread * 4)) * (count * 4 / (count + 8)),
+    ]
+
+
+def _usual_day(trace: _Trace, now: Floats) -> list[Floats]:
+    """What glucose did around this time on earlier days, and how alike those days were."""
+    first = PAST_SLOTS - _DAYS * SLOTS_PER_DAY - _LEAD_SLOTS
+    level, known, low, rise, rise_known = (
+        each[:, first:-_LEAD_SLOTS].reshape(len(now), _DAYS, SLOTS_PER_DAY) for each in trace
+    )
+    # [window, all days or recent days, slot]. Sums of whole numbers, so exact in any order.
+    days_seen = _DAY_WEIGHTS @ rise_known
+    usual_rise = (_DAY_WEIGHTS @ rise) / (days_seen + 3)
+    around, ahead = slice(0, 12), slice(_LEAD_SLOTS, _LEAD_SLOTS + 6)
+    rise_size = (_DAY_WEIGHTS[0] @ np.abs(rise[..., ahead])) / (days_seen[:, 0, ahead] + 1)
+    seen = _DAY_WEIGHTS[0] @ known[..., ahead]
+    above_now = (_DAY_WEIGHTS[0] @ level[..., ahead] - seen * now) / (seen + 2)
+    low_share = (_DAY_WEIGHTS[0] @ low[..., ahead]) / (seen + 3)
+    routine = _dots((usual_rise[:, 0], usual_rise[:, 0]))
+    return [
+        usual_rise[:, :, around].reshape(len(now), -1) / 2,
+        rise_size / 4,
+        above_now / 25,
+        low_share * 5,
+        np.log1p(routine / 50),
+        seen[:, :1] / _DAYS,
+    ]
+
+
+def _usual_dynamics(trace: _Trace) -> list[Floats]:
+    """How fast glucose moves, and for how long a move goes on, as this sensor shows it."""
+    rise, last_day = trace.rise, trace.rise[:, -SLOTS_PER_DAY:]
+    last_day_known = trace.rise_known[:, -SLOTS_PER_DAY:]
+    counts = _dots((trace.rise_known, trace.rise_known), (last_day_known, last_day_known))
+    squares = _dots((rise, rise), (last_day, last_day)) + 12 * _TYPICAL_SQUARED_RISE
+    variances = squares / (counts + 12)
+    cubes = _dots((rise * rise, rise))
+    lagged = _dots(*((rise[:, lag:], rise[:, :-lag]) for lag in _LAGS))
+    last_day_lagged = _dots(*((last_day[:, lag:], last_day[:, :-lag]) for lag in _LAGS[:2]))
+    observed = squares - 12 * _TYPICAL_SQUARED_RISE
+    return [
+        np.log(variances / _TYPICAL_SQUARED_RISE),
+        np.tanh(cubes / (squares[:, :1] * np.sqrt(variances[:, :1]) * 3)) * 3,
+        (lagged - observed[:, :1] * _TYPICAL_AUTOCORRELATION) / squares[:, :1] * 8,
+        (last_day_lagged - observed[:, 1:] * _TYPICAL_AUTOCORRELATION[:2]) / squares[:, 1:] * 4,
+    ]
+
+
+def _after_like_moments(trace: _Trace, now: Floats, rise_now: Floats) -> list[Floats]:
+    """The next hour after moments at this level, and after those at this level and pace."""
+    level, rise = trace.level[:, :-4], trace.rise[:, :-4]
+    at_level = _closeness(level, now, now * 0.25)
+    at_level *= trace.rise_known[:, :-4]
+    at_level *= trace.known[:, 2:-2]
+    at_level *= trace.known[:, 4:]
+    at_pace = _closeness(rise, rise_now, np.abs(rise_now) * 0.6 + 3.5)
+    at_pace *= at_level
+    outcomes = (
+        trace.known[:, :-4],
+        level,
+        trace.level[:, 2:-2],
+        trace.level[:, 4:],
+        rise,
+        trace.low[:, 2:-2],
+        trace.low[:, 4:],
+    )
+    pairs = [(weight, outcome) for outcome in outcomes for weight in (at_level, at_pace)]
+    sums = _dots(*pairs).reshape(len(now), len(outcomes), 2).swapaxes(0, 1)
+    weight = sums[0] + 3
+    _, start, after_30, after_60, usual_rise, low_at_30, low_at_60 = sums / weight
+    return [
+        (after_30 - start) / 5,
+        (after_60 - start) / 8,
+        usual_rise / 4,
+        np.sqrt(low_at_30) * 3,
+        np.sqrt(low_at_60) * 3,
+        np.log(weight / 3) / 3,
+    ]
+
+
+def _closeness(values: Floats, centre: Floats, reach: Floats) -> Floats:
+    """1 at the centre, and 0 from `reach` away (Epanechnikov's kernel). In place, for speed."""
+    closeness = values - centre
+    closeness *= 1 / reach
+    closeness *= closeness
+    np.subtract(1, closeness, out=closeness)
+    closeness *= closeness > 0
+    return closeness
