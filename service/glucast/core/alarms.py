@@ -21,7 +21,7 @@ RECOVERY_MS = 15 * MINUTE_MS
 # Clear of the line by more than sensor noise, so hovering at 54 is one alarm and not a storm.
 STEP_DOWN_MGDL = 58
 # A predicted low ends once the risk is under this share of the level that raised it.
-CLEARLY_FALLEN = 0.5
+CLEARLY_FALLEN = 0.25
 # Readings come a few seconds early or late; that must not put a rule off by a whole reading.
 JITTER_MS = 30 * SECOND_MS
 # A sensor silent for this long has been taken off. Its alarms stand, but stop repeating.
