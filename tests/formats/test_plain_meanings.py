@@ -80,6 +80,7 @@ def test_people_under_an_unknown_header_are_refused_but_two_sensors_are_not(arra
         ("type", "Sensor backfill", "Exercise"),
         ("type", "", "BG"),
         ("source", "cgm", "fingerstick"),
+        ("glucose type", "sensor", "meter"),
         ("Data source", "Dexcom G6", "blood glucose"),
     ],
 )
@@ -94,7 +95,7 @@ def test_rows_that_are_not_the_sensors_are_skipped_and_counted(name, sensor, oth
 @pytest.mark.parametrize(
     ("name", "first", "second"),
     [("type", "BG", "BG"), ("type", "fasting", "lunch"), ("type", "CGM", ""),
-     ("source", "cgm", "xDrip")],
+     ("source", "cgm", "xDrip"), ("source", "manual export", "manual export")],
 )  # fmt: skip
 def test_labels_that_rule_nothing_out_lose_no_reading(name, first, second):
     assert readings(read(f"time,{name},glucose\n{ONE},{first},132\n{TWO},{second},124")) == TRACE
@@ -106,7 +107,14 @@ def test_the_rows_left_after_skipping_keep_their_units():
 
 
 @pytest.mark.parametrize(
-    "names", ["sync_time,reading_time", "last meal time,time", "logged,time", "time,cgm time"]
+    "names",
+    [
+        "sync_time,reading_time",
+        "last meal time,time",
+        "logged,time",
+        "time,cgm time",
+        "time,local time",
+    ],
 )
 def test_the_time_of_the_reading_wins_wherever_it_stands(names):
     text = f"{names},glucose\n2024-03-15 18:00,{ONE},132\n2024-03-15 18:01,{TWO},124"
@@ -134,6 +142,7 @@ def summer_noon_in_utc(names, zone_cell="", zone=BERLIN):
     [
         *(("3", "09:00"), ("5.5", "06:30"), ("-4", "16:00"), ("0", "12:00"), ("5:30", "06:30")),
         *(("-240", "16:00"), ("10800", "09:00"), ("UTC+5.5", "06:30"), ("EDT", "16:00")),
+        *(("CET", "10:00"), ("Eastern", "16:00")),
         *(("Eastern Standard Time", "16:00"), ("asia/tokyo", "03:00"), ("local", "10:00")),
         *(("(UTC+02:00) Athens", "09:00"), ("(UTC-05:00) Eastern Time (US & Canada)", "16:00")),
     ],
@@ -149,6 +158,15 @@ def test_a_zone_column_is_read_however_it_is_spelled(stated, utc):
 )  # fmt: skip
 def test_a_zone_in_the_header_follows_daylight_saving(name, utc):
     assert summer_noon_in_utc(name, zone=ZoneInfo("Europe/Athens")) == utc
+
+
+def test_the_clearer_of_two_zone_columns_is_used():
+    assert summer_noon_in_utc("time,timezone,utc_offset", "CST,+08:00") == "04:00"
+
+
+def test_abbreviations_in_the_rows_tell_the_repeated_hour_apart():
+    text = "time,bg,tz\n2024-10-27 02:30,99,CEST\n2024-10-27 02:30,98,CET"
+    assert readings(read(text)) == [("2024-10-27 00:30", 99), ("2024-10-27 01:30", 98)]
 
 
 def test_a_zone_over_the_date_covers_the_time():
@@ -184,6 +202,7 @@ def test_a_column_that_only_sounds_like_a_zone_is_ignored(name, value):
         ("insulin,type", "24,Long acting", ("long_acting", 24)),
         ("insulin,insulin type", "4,NovoRapid", ("bolus", 4)),
         ("insulin,insulin type", "4,", ("bolus", 4)),
+        ("insulin,insulin type", "4,Normal", ("bolus", 4)),
         ("bolus,subtype", "4,square", ("bolus", 4)),
         ("type,subtype,value", "Insulin,Long-Acting,24", ("long_acting", 24)),
         ("type,value,unit", "insulin,0.5,U/h", ("basal_rate", 0.5)),

@@ -14,7 +14,7 @@ FAST_ACTING = re.compile(
     r"fast|rapid|short|schnell|kurz|snel|kort|snabb|hurtig|rask|szybk|krotk|rychl|nopea|pika|lyhyt"
     r"|gyors|h.zl|быстр|коротк|ταχ|速効|速效|속효"
     r"|bolus|meal|prandial|correct|regular|humalog|novolog|fiasp|apidra|lyumjev|admelog|lispro"
-    r"|aspart|glulisin"
+    r"|aspart|glulisin|^(?:normal|standard|square|dual|extended|combo)\b"
 )
 LONG_ACTING = re.compile(
     r"l[ao]ng|lent|lung|depot|d.ug|dlou|pitk|hossz|uzun|длит|持効|长效|지속|intermediate|\bnph\b"

@@ -67,6 +67,7 @@ def time_columns(header: list[str], values: dict[int, list[str]]) -> list[int]:
             is_time_name(header[at]) or bool(_OF_THE_READING.search(names[at])),
             first.offset_ms is not None or "utc" in names[at],
             bool(_OF_THE_READING.search(names[at])),
+            bool(re.search("local|display", names[at])),
             bool(TIME.search(names[at])),
         )
 

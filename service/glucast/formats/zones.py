@@ -52,6 +52,7 @@ class StatedZones:
     def __init__(self, clock: Clock, options: ReadOptions, notes: list[str]) -> None:
         self._clock, self._options, self._notes = clock, options, notes
         self._known: dict[tuple[str, str], int | None] = {}
+        self._names_summer_time = False
 
     def offset_ms(self, time_header: str, zone_header: str, zone_cell: str) -> int | None:
         key = (time_header, zone_cell)
@@ -76,6 +77,10 @@ class StatedZones:
         text, given = fold(text), self._options.zone
         if is_missing(text) or text.startswith("local"):
             return None
+        # These are also zones with summer time, unless the rows have another word for that.
+        if text in ("cet", "eet", "wet") and not is_header and not self._names_summer_time:
+            return ZoneInfo(_REGION_LETTERS[text])
+        self._names_summer_time |= text in ("cest", "eest", "west")
         offset_ms = _written_offset_ms(text)
         if offset_ms is not None and (not is_header or text in ("utc", "gmt")):
             return offset_ms
@@ -122,7 +127,7 @@ def _zones_by_folded_name() -> dict[str, str]:
 
 
 def _named_zone(text: str) -> ZoneInfo | None:
-    name = _REGIONS.get(_SEASON.sub("", text)) if _SEASON.search(text) else None
+    name = _REGIONS.get(_SEASON.sub("", text)) if text != "gmt" else None
     if "/" in text:
         name = _zones_by_folded_name().get(text.replace(" ", "_"))
     elif city := re.match(r"\((?:utc|gmt)[-+\d:]*\) ([a-z ]+)", text):

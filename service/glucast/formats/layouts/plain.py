@@ -190,4 +190,6 @@ class _Sections:
 
 def _is_row_of_units(row: Row, columns: PlainColumns) -> bool:
     words = header_words(cell(row, columns.glucose))
-    return bool(re.fullmatch(r"(?:in )?(?:mg ?dl|mmol ?l?)", words)) and not is_header(row)
+    return bool(
+        re.fullmatch(r"(?:in )?(?:mg ?dl|mmol ?l?|мг дл|ммоль л)", words)
+    ) and not is_header(row)

@@ -21,7 +21,7 @@ METER_WORDS = re.compile(r"finger|\bmeter|[ck]alib|strip|\b(?:scan|smbg|mbg|cal|
 _NOT_GLUCOSE = re.compile(
     r"\b(?:rate|roc|trend|delta|change|slope|target|threshold|limit|(?<!\d )min|max|mean|avg"
     r"|average|sd|std|id|serial|status|type|source|device|flag|raw|isig|noise|index|count|lag"
-    r"|next|previous)\b"
+    r"|next|previous|input)\b"
     r"|(?<!real )\btime|\bdate|glucagon|predict|forecast|keton|a1c|lactate|cholesterol|sensitivity"
 )
 _VALUE = re.compile(
@@ -46,6 +46,10 @@ _UNIT = r"(?:units?|uom|einheit|unidad|unite|unita)$"
 _INSULIN_KIND = (
     r"(?:insulin[ae]?|dose) ?(?:type?|kind|name|brand|art|sorte)$|(?:event )?sub ?type$"
     r"|(?:type|tipo) (?:of|de?) insulin[ae]?$|(?:medication|drug)(?: name)?$"
+)
+_SOURCE = (
+    r"(?:(?:data|reading|record|measurement|glucose|bg|value) )?(?:source|method|origin)$"
+    r"|device type$|quelle$|fuente$"
 )
 _ZONE = (
     r"(?:\w+ )?(?:time ?zone|tz|zeitzone|fuseau horaire|zona horaria)(?: name| id)?$"
@@ -102,13 +106,12 @@ def named_columns(header: Row, rows: list[Row]) -> PlainColumns | None:
     columns = PlainColumns(times, glucose, events=events)
     columns.holds_any_type = glucose != ABSENT and bool(_VALUE.match(names[glucose]))
     columns.kind = find_column(
-        header, r"(?:(?:event|record|reading|data|measurement) )?(?:type|typ|kind)$"
+        header,
+        r"(?:(?:event|record|reading|data|measurement|glucose|bg|entry) )?(?:type|typ|kind)$",
     )
     if columns.kind == ABSENT and columns.holds_any_type:
         columns.kind = find_column(header, r"(?:event|metric|variable|parameter|category|tipo)$")
-    columns.source = find_column(
-        header, r"(?:\w+ )?(?:source|method|origin)$|device type$|quelle$|fuente$"
-    )
+    columns.source = find_column(header, _SOURCE)
     columns.insulin_kind = find_column(header, _INSULIN_KIND)
     _find_units(columns, header, values)
     columns.half_of_day = half_of_day_column(header, values)
@@ -209,8 +212,11 @@ def _find_units(columns: PlainColumns, header: Row, values: dict[int, list[str]]
 
 
 def _zone_column(header: Row, values: dict[int, list[str]]) -> int:
-    if (zone := find_column(header, _ZONE)) != ABSENT:
-        return zone
+    def is_clear(at: int) -> bool:
+        return bool(values[at]) and all(map(is_zone_name, values[at]))
+
+    if zones := [at for at, name in enumerate(header) if re.match(_ZONE, header_words(name))]:
+        return max(zones, key=is_clear)
     # Alone, these words can also mean a glucose range or the time since the start.
     zone = find_column(header, "(?:zone|offset)$")
-    return zone if all(map(is_zone_name, values.get(zone, []))) else ABSENT
+    return zone if zone != ABSENT and is_clear(zone) else ABSENT

@@ -13,9 +13,11 @@ _GLUCOSE_TYPE = re.compile(
     r"(?: (?:reading|value|level|mg|mmol).*)?$"
 )
 _NOT_MEASURED = re.compile(
-    r"al[ae]r[mt]|warn|predict|forecast|prognos|project|target|threshold|limit|averag|\bmean\b"
+    r"al[ae]r[mt]|warn|predict|forecast|prognos|projected|target|threshold|limit|averag|\bmean\b"
     r"|interpol|imput|simulat|keton"
 )
+# Stricter than for a type: "manual export" can be the source of a whole file.
+_METER_SOURCE = re.compile(r"finger|strip|[ck]alib|^(?:(?:bg )?meter|glucometer|smbg|manual)$")
 BLOOD_WORDS = re.compile(r"\b(?:bg|bgm|bz|lab|venous|capillary)\b|blood|blut|glucometer")
 
 
@@ -40,11 +42,11 @@ def row_kind(type_cell: str, source_cell: str, holds_any_type: bool) -> EventTyp
         return RowKind.NOT_MEASURED
     if SENSOR_WORDS.search(source):
         return RowKind.SENSOR if kind is RowKind.BLOOD else kind
-    if METER_WORDS.search(source):
+    if _METER_SOURCE.search(source):
         return RowKind.METER
     if kind is RowKind.UNKNOWN and holds_any_type:
         return kind
-    return RowKind.BLOOD if BLOOD_WORDS.search(source) else kind
+    return RowKind.BLOOD if BLOOD_WORDS.search(source) or METER_WORDS.search(source) else kind
 
 
 def _typed(words: str, holds_any_type: bool) -> EventType | RowKind:
