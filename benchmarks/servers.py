@@ -80,7 +80,9 @@ def mlserver(venv: Path, folder: Path, batch_size: int) -> AbstractContextManage
     (folder / "settings.json").write_text(json.dumps(server))
     (folder / "model-settings.json").write_text(json.dumps(model))
     command = [venv / "bin" / "mlserver", "start", folder]
-    return _running(command, port, "/v2/models/model/ready", {}, quiet=True)
+    return _running(
+        command, port, "/v2/models/model/ready", {"ORT_DISABLE_TELEMETRY": "1"}, quiet=True
+    )
 
 
 @contextmanager

@@ -111,7 +111,8 @@ def test_gone_disables_the_hook_until_a_test_event_gets_through(service, receive
 
 def test_retries_stop_after_30_minutes(service, receiver):
     receiver.status = 500
-    hook = service.hook(receiver, kinds=["low"])
+    service.call("PUT", body={"alarms": {"no_data_minutes": 60, "repeat_minutes": 60}})
+    hook = service.hook(receiver)
     service.post_values(60)
     log_of(service, hook, 1)
     service.clock.advance(30.1)
