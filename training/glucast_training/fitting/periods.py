@@ -1,7 +1,7 @@
 """A record cut in time, so that one stretch can be held out from another."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -42,8 +42,9 @@ def split_in_time(person: Person, later_share: float) -> tuple[Person, Period]:
     readings, offsets = person.readings, person.utc_offset_minutes
     cut = len(readings) - round(len(readings) * later_share)
     before = replace(person, readings=readings[:cut], utc_offset_minutes=offsets[:cut])
-    later = {"readings": readings[cut:], "utc_offset_minutes": offsets[cut:]}
-    return before, Period(**vars(person) | later | {"earlier": _all_of(before)})
+    after = replace(person, readings=readings[cut:], utc_offset_minutes=offsets[cut:])
+    same = {each.name: getattr(after, each.name) for each in fields(Person)}
+    return before, Period(**same, earlier=_all_of(before))
 
 
 def _all_of(person: Person) -> Readings:
