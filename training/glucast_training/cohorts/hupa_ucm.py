@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from glucast.core.deduplication import merge_events
@@ -46,7 +45,7 @@ def _is_filled_in(mgdl: pd.Series) -> pd.Series:
     """Sensors give whole numbers, and do not follow a straight line for long."""
     straight = (mgdl.shift(1) - 2 * mgdl + mgdl.shift(-1)).abs() < 1e-6
     run_length = straight.groupby((~straight).cumsum()).transform("sum")
-    return (straight & (run_length >= _STRAIGHT_RUN)) | ((mgdl - np.rint(mgdl)).abs() > 1e-6)
+    return (straight & (run_length >= _STRAIGHT_RUN)) | (mgdl - mgdl.round()).abs().gt(1e-6)
 
 
 def _events(table: pd.DataFrame, grams_per_carb_unit: int) -> Events:

@@ -10,7 +10,7 @@ from glucast_training.person import Split
 
 
 def ablate(
-    data: Annotated[Path, typer.Argument(help="The folder that `prepare` wrote.")],
+    data: Annotated[Path, typer.Option(help="The folder that prepare wrote.")] = Path("prepared"),
     model: Annotated[
         str, typer.Option(help="A shipped model's name or a bundle's folder.")
     ] = "lstm",

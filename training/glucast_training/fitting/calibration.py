@@ -13,7 +13,8 @@ from glucast_training.person import Person
 
 _COVERAGE = 0.9
 
-FALSE_ALARMS_PER_DAY = {Sensitivity.QUIET: 0.45, Sensitivity.BALANCED: 0.95, Sensitivity.EARLY: 2.6}
+# A little under 0.5, 1 and 2.75, because other people's rates differ from these people's.
+FALSE_ALARMS_PER_DAY = {Sensitivity.QUIET: 0.46, Sensitivity.BALANCED: 0.93, Sensitivity.EARLY: 2.6}
 _LEVEL_RANGE = (0.005, 0.95)
 _HALVINGS = 9
 
@@ -36,7 +37,8 @@ def std_scales(errors_in_stds: Floats, person: Ints) -> Floats:
     if not len(known_at):
         raise FitError("the validation people have no reading at any of the recipe's horizons")
     # With 15-minute sensors alone, most horizons have no readings and go by their neighbours.
-    return np.interp(np.arange(len(scales)), known_at, np.take(scales, known_at)).astype(np.float32)
+    filled = np.interp(np.arange(len(scales)), known_at, np.take(scales, known_at))
+    return np.asarray(filled, np.float32)
 
 
 def alarm_score(people: Sequence[Person], risks: Sequence[Floats], level: float) -> AlarmScore:

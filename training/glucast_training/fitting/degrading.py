@@ -53,4 +53,4 @@ def random_mask(count: int, rng: np.random.Generator) -> Mask:
 def _outside_gaps(count: int, rng: np.random.Generator) -> Flags:
     """Runs of about 25 readings, parted by gaps of about 6."""
     runs = rng.geometric([1 / 25, 1 / 6], (count // 2 + 1, 2)).ravel()
-    return np.searchsorted(np.cumsum(runs), np.arange(count), side="right") % 2 == 0
+    return np.asarray(np.searchsorted(np.cumsum(runs), np.arange(count), side="right") % 2 == 0)

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from keras import ops
 
-from glucast_training.fitting.heads import TYPICAL_CHANGE_MGDL
 from glucast_training.fitting.recipe import Tensor, Tensors
 
 _SMALLEST_PROBABILITY = 1e-6
@@ -32,15 +31,6 @@ def cross_entropy(target: Tensor, probability: Tensor) -> Tensor:
 
 
 def forecast_and_risk_loss(targets: Tensors, outputs: Tensors) -> Tensor:
-    """For the outputs of `heads`.
-
-    A likelihood would let the mean give up on hard moments by widening `std`. So the mean has a
-    loss of its own, and the likelihood trains `std` alone.
-    """
-    mean = outputs["mean"]
-    squared_error = mean_where_known(
-        targets["mean"], lambda known: ops.square((known - mean) / TYPICAL_CHANGE_MGDL)
-    )
-    spread = gaussian_nll(targets["mean"], ops.stop_gradient(mean), outputs["std"])
-    risks = [name for name in ("low_risk", "alarm_risk") if name in outputs]
-    return squared_error + spread / 2 + sum(cross_entropy(targets[n], outputs[n]) for n in risks)
+    """For the outputs of `heads`."""
+    forecast = gaussian_nll(targets["mean"], outputs["mean"], outputs["std"])
+    return forecast + cross_entropy(targets["low_risk"], outputs["low_risk"])

@@ -54,6 +54,8 @@ class Recipe(BaseModel):
 
     # Train also on records made poorer: thinned, with gaps, with less history or fewer channels.
     degrades_records: ClassVar[bool] = False
+    # Train also on altered copies of the people; see `varied`.
+    varies_people: ClassVar[bool] = False
     # Such a bundle raises alarms itself. Any other leaves them to the default model.
     sets_alarm_levels: ClassVar[bool] = False
     # XLA about halves a step, but makes dropout several times slower.

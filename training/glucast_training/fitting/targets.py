@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from glucast.core.alarm_scoring import goes_low
-from glucast.core.records import Flags, Floats, Ints, Readings
-from glucast.core.resampling import MATCH_MS, measured_at
+from glucast.core.alarm_scoring import goes_low, low_event_onsets_ms
+from glucast.core.records import Floats, Ints, Readings
+from glucast.core.resampling import MATCH_MS, MAX_GAP_MS, measured_at
 from glucast.core.units import MINUTE_MS
 
-_LONGEST_INTERVAL_MS = 15 * MINUTE_MS
+_ONSET_WITHIN_MS = 30 * MINUTE_MS + MATCH_MS
 
 
 def forecast_targets(readings: Readings, at_ms: Ints, horizons_minutes: tuple[int, ...]) -> Floats:
@@ -28,11 +28,26 @@ def low_targets(
         within_ms = minutes * MINUTE_MS + MATCH_MS
         for column, threshold_mgdl in enumerate(thresholds_mgdl):
             lows[:, row, column] = goes_low(readings, at_ms, within_ms, threshold_mgdl)
-        lows[~still_reporting(readings, at_ms + within_ms), row] = np.nan
+        lows[_unbroken_for_ms(readings, at_ms) < minutes * MINUTE_MS - MATCH_MS, row] = np.nan
     return lows
 
 
-def still_reporting(readings: Readings, until_ms: Ints) -> Flags:
-    """Whether the sensor was heard from shortly before each time."""
-    latest = np.searchsorted(readings.time_ms, until_ms, side="right") - 1
-    return np.asarray(until_ms - readings.time_ms[latest] <= _LONGEST_INTERVAL_MS)
+def onset_targets(
+    readings: Readings, at_ms: Ints, low_within_hour: Floats, thresholds_mgdl: tuple[float, ...]
+) -> Floats:
+    """[moment, 1, threshold]: 1 if a low event starts within 30 minutes, 0 if no low follows.
+
+    The rest, a brief dip or a later low, makes an alarm neither timely nor false, so it is NaN.
+    """
+    onsets = np.where(low_within_hour == 0, np.float32(0), np.float32(np.nan))
+    for column, threshold_mgdl in enumerate(thresholds_mgdl):
+        onsets_ms = low_event_onsets_ms(readings, threshold_mgdl)
+        passed, by_then = np.searchsorted(onsets_ms, [at_ms, at_ms + _ONSET_WITHIN_MS], "right")
+        onsets[by_then > passed, column] = 1
+    return onsets[:, None]
+
+
+def _unbroken_for_ms(readings: Readings, at_ms: Ints) -> Ints:
+    """How long the record goes on from each of its readings before a gap, or its end."""
+    ends_ms = readings.time_ms[np.diff(readings.time_ms, append=np.inf) > MAX_GAP_MS]
+    return np.asarray(ends_ms[np.searchsorted(ends_ms, at_ms)] - at_ms)

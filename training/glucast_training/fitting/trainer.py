@@ -13,6 +13,7 @@ import tensorflow as tf
 from glucast.core.records import Floats
 from glucast_training.fitting.examples import Examples, FitError, draw_examples
 from glucast_training.fitting.recipe import Recipe, Tensor, Tensors
+from glucast_training.fitting.varying import varied
 from glucast_training.person import Person
 
 Loss = Callable[[Tensors, Tensors], Tensor]
@@ -39,9 +40,11 @@ class Trainer:
 
     def draw(self) -> Examples:
         """An epoch's training examples, in person and time order."""
-        recipe = self.recipe
-        count, degrade = recipe.windows_per_epoch, recipe.degrades_records
-        return draw_examples(recipe, self.training_people, count, self.rng, degrade)
+        recipe, people, rng = self.recipe, self.training_people, self.rng
+        # A model for one person should fit that person, not others like them.
+        if recipe.varies_people and len(people) > 1:
+            people = [varied(each, rng) if rng.random() < 0.5 else each for each in people]
+        return draw_examples(recipe, people, recipe.windows_per_epoch, rng, recipe.degrades_records)
 
     def descend(
         self, model: keras.Model, loss: Loss, draw: Callable[[], Examples] | None = None

@@ -17,7 +17,7 @@ class Linear(Recipe):
     epochs: int = option(6, ge=1)
     windows_per_epoch: int = option(300_000, ge=1)
     batch_size: int = option(512, ge=1)
-    learning_rate: float = option(1e-2, search=(3e-3, 1e-2, 3e-2), gt=0)
+    learning_rate: float = option(5e-3, search=(2e-3, 5e-3, 1e-2), gt=0)
 
     def signature(self) -> Signature:
         inputs = (

@@ -118,7 +118,7 @@ def _usual_day(trace: _Trace, now: Floats) -> list[Floats]:
     rise_size = (_DAY_WEIGHTS[0] @ np.abs(rise[..., ahead])) / (days_seen[:, 0, ahead] + 1)
     seen = _DAY_WEIGHTS[0] @ known[..., ahead]
     above_now = (_DAY_WEIGHTS[0] @ level[..., ahead] - seen * now) / (seen + 2)
-    low_share = (_DAY_WEIGHTS[0] @ low[..., ahead]) / (seen + 3)
+    low_share: Floats = (_DAY_WEIGHTS[0] @ low[..., ahead]) / (seen + 3)
     routine = _dots((usual_rise[:, 0], usual_rise[:, 0]))
     return [
         usual_rise[:, :, around].reshape(len(now), -1) / 2,
