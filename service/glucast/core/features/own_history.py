@@ -50,29 +50,33 @@ def own_history(windows: Windows) -> Floats:
     parts = []
     for start in range(0, len(windows), _WINDOWS_AT_ONCE):
         rows = slice(start, start + _WINDOWS_AT_ONCE)
-        trace = _trace_of(windows.past.levels[rows])
-        columns = [
-            *_usual_levels(trace, now[rows]),
-            *_usual_day(trace, now[rows]),
-            *_usual_dynamics(trace),
-            *_after_like_moments(trace, now[rows], rise[rows]),
-            into_slot[rows],
-        ]
-        parts.append(np.concatenate(columns, axis=1))
-    return np.concatenate(parts)
+        parts.append(_columns(_trace_of(windows.past.levels[rows]), now[rows], rise[rows]))
+    return np.concatenate([np.concatenate(parts), into_slot], axis=1)
+
+
+def _columns(trace: _Trace, now: Floats, rise_now: Floats) -> Floats:
+    columns = [
+        *_usual_levels(trace, now),
+        *_usual_day(trace, now),
+        *_usual_dynamics(trace),
+        *_after_like_moments(trace, now, rise_now),
+    ]
+    return np.concatenate(columns, axis=1)
 
 
 def _trace_of(levels: NDArray[np.uint8]) -> _Trace:
+    # One allocation: glibc hands several middling ones back to the system after every batch, and
+    # faulting them in again costs more than all the arithmetic here.
+    trace = _Trace(*np.empty((len(_Trace._fields), *levels.shape), np.float32))
     known = levels > 0
-    rise_known = np.zeros(levels.shape, np.bool_)
-    np.logical_and(known[:, 1:], known[:, :-1], out=rise_known[:, 1:])
-    level = levels.astype(np.float32)
-    rise = np.zeros(levels.shape, np.float32)
-    np.subtract(level[:, 1:], level[:, :-1], out=rise[:, 1:])
-    rise_weight = rise_known.astype(np.float32)
-    rise *= rise_weight
-    low = (levels < _LOW_LEVEL) & known
-    return _Trace(level, known.astype(np.float32), low.astype(np.float32), rise, rise_weight)
+    trace.level[:] = levels
+    trace.known[:] = known
+    trace.low[:] = (levels < _LOW_LEVEL) & known
+    trace.rise[:, 0] = trace.rise_known[:, 0] = 0
+    trace.rise_known[:, 1:] = known[:, 1:] & known[:, :-1]
+    np.subtract(trace.level[:, 1:], trace.level[:, :-1], out=trace.rise[:, 1:])
+    np.multiply(trace.rise, trace.rise_known, out=trace.rise)
+    return trace
 
 
 def _dots(*pairs: tuple[Floats, Floats]) -> Floats:
