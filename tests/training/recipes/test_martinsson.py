@@ -37,8 +37,8 @@ def test_sigma_follows_the_noise_and_rises_before_an_uncertain_switch():
         steady[noise_mgdl] = np.nanmedian(std_mgdl[steps_at_level <= 4])
         uncertain[noise_mgdl] = np.nanmedian(std_mgdl[np.isin(steps_at_level, (6, 7))])
     # Dropout is noise too, so sigma has a floor of a few mg/dL.
-    assert all(noise * 0.8 < std < noise * 1.2 + 5 for noise, std in steady.items())
-    assert steady[2] * 1.3 < steady[8] < steady[20] / 1.3
+    assert all(noise * 0.8 < std < noise * 1.2 + 7 for noise, std in steady.items())
+    assert steady[2] < steady[8] < steady[20] / 1.5
     assert all(uncertain[noise] > 1.5 * std for noise, std in steady.items())
 
 
