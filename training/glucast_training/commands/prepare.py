@@ -11,9 +11,8 @@ from glucast.commands.file_options import (
     DateOrderOption,
     TzOption,
     UnitOption,
-    _machine_zone,
-    _named_zone,
     read_path,
+    zone_for,
 )
 from glucast.core.errors import GlucastError
 from glucast.formats import Export
@@ -74,7 +73,7 @@ def read_with_zone(
     file: Path, tz: TzOption, date_order: DateOrderOption, unit: UnitOption
 ) -> tuple[Export, tzinfo | None]:
     export = read_path(file, tz, date_order, unit)
-    return export, _named_zone(tz) if tz else _machine_zone() if export.used_zone else None
+    return export, zone_for(tz) if tz or export.used_zone else None
 
 
 def _is_prepared_in(out: Path, file: Path) -> bool:

@@ -104,7 +104,7 @@ def _usual_levels(trace: _Trace, now: Floats) -> list[Floats]:
         (mean - _TYPICAL_LEVEL) / 20,
         (spread - _TYPICAL_SPREAD) / 10,
         np.sqrt(lows / (count + 8)) * 4,
-        count / np.array(_SPANS_IN_SLOTS, np.float32),
+        np.divide(count, _SPANS_IN_SLOTS, dtype=np.float32),
         np.tanh((now - mean) / (spread * 4)) * (count * 4 / (count + 8)),
     ]
 
@@ -122,7 +122,7 @@ def _usual_day(trace: _Trace, now: Floats) -> list[Floats]:
     rise_size = (_DAY_WEIGHTS[0] @ np.abs(rise[..., ahead])) / (days_seen[:, 0, ahead] + 1)
     seen = _DAY_WEIGHTS[0] @ known[..., ahead]
     above_now = (_DAY_WEIGHTS[0] @ level[..., ahead] - seen * now) / (seen + 2)
-    low_share: Floats = (_DAY_WEIGHTS[0] @ low[..., ahead]) / (seen + 3)
+    low_share = (_DAY_WEIGHTS[0] @ low[..., ahead]) / (seen + 3)
     routine = _dots((usual_rise[:, 0], usual_rise[:, 0]))
     return [
         usual_rise[:, :, around].reshape(len(now), -1) / 2,
