@@ -126,7 +126,12 @@ def test_a_no_data_snooze_does_not_hide_silence_during_a_low():
         patient.snooze(Kind.NO_DATA, 120)
         patient.read(mgdl)
         patient.wait(100)
-    assert (calm.sent, low.sent) == ([], ["5 raised low", "35 raised no_data"])
+    assert calm.sent == []
+    assert low.sent == [
+        "5 raised low",
+        "35 raised no_data",
+        *(f"{m} repeated low" for m in (35, 65, 95)),
+    ]
 
 
 def test_silence_repeats_for_a_day_and_then_only_stands():
@@ -139,6 +144,41 @@ def test_silence_repeats_for_a_day_and_then_only_stands():
 def test_the_end_of_an_old_file_is_not_silence():
     state, sent = alarms.on_reading(AlarmState(), Reading(0, 50), None, AlarmSettings(), 10**8)
     assert (sent, alarms.next_timer_ms(state, AlarmSettings())) == ([], None)
+
+
+def test_a_feed_that_always_lags_is_silence():
+    for lag_minutes in (22, 60):
+        patient = Patient()
+        for mgdl in range(90, 40, -5):
+            patient.wait(5)
+            reading = Reading(patient.now_ms - lag_minutes * MINUTE_MS, mgdl)
+            patient.state, _ = alarms.on_reading(
+                patient.state, reading, None, patient.rules, patient.now_ms
+            )
+        assert patient.sent[0].endswith("raised no_data")
+        assert patient.state.foremost.kind is Kind.NO_DATA
+
+
+def test_an_acknowledgement_does_not_outlast_a_gap_or_a_step_down():
+    after_gap, stepped_down = Patient(), Patient()
+    after_gap.read(65)
+    after_gap.acknowledge()
+    after_gap.read(65, every_minutes=25)
+    after_gap.read(65)
+    stepped_down.read(50)
+    stepped_down.acknowledge()
+    stepped_down.read(*[60] * 6)
+    assert after_gap.sent[-1] == stepped_down.sent[-1] == "35 repeated low"
+
+
+def test_a_low_is_not_repeated_with_a_newer_value_that_is_not_low():
+    patient = Patient(no_data_minutes=120)
+    patient.read(50)
+    patient.wait(28)
+    late = Reading(10 * MINUTE_MS, 150)
+    patient.state, _ = alarms.on_reading(patient.state, late, None, patient.rules, patient.now_ms)
+    patient.wait(60)
+    assert (patient.sent, patient.state.glucose.kind) == (["5 raised urgent_low"], Kind.URGENT_LOW)
 
 
 class AnyHistory(RuleBasedStateMachine):

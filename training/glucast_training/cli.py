@@ -8,6 +8,7 @@ from glucast_training import commands
 _TRAIN_EXTRA = {
     "threadpoolctl",
     "keras",
+    "onnx",
     "matplotlib",
     "pandas",
     "scipy",

@@ -60,7 +60,7 @@ class Snooze(NamedTuple):
 
 class AlarmState(NamedTuple):
     newest: Reading | None = None
-    watching: bool = False  # whether silence would be news; an old file's end is not
+    heard_ms: int | None = None  # silence counts from here: the newest reading that came in time
     glucose: Alarm | None = None
     silence: Alarm | None = None  # stands beside a low, since silence never clears one
     above_low_since_ms: int | None = None

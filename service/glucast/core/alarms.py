@@ -10,7 +10,6 @@ from glucast.core.alarm_state import (
     Risk,
     Snooze,
 )
-from glucast.core.deduplication import TWIN_MS
 from glucast.core.forecast import FRESH_MS
 from glucast.core.records import Reading
 from glucast.core.resampling import MAX_GAP_MS
@@ -36,16 +35,17 @@ def on_reading(
     state: AlarmState, reading: Reading, risk: Risk | None, settings: AlarmSettings, now_ms: int
 ) -> Outcome:
     """Judges the newest reading held, once. `risk` is None when no model answered."""
-    previous = state.newest
-    if reading == previous:
+    if reading == state.newest:
         return state, []
     age_ms = now_ms - reading.time_ms
     heard = age_ms < settings.no_data_minutes * MINUTE_MS
-    moved_back = previous is not None and reading.time_ms < previous.time_ms - TWIN_MS
-    if age_ms > FRESH_MS or moved_back:
-        return state._replace(newest=reading, watching=state.watching or heard), []
+    if age_ms > FRESH_MS:
+        # Too old to judge, so it does not put off `no_data`: a lagging feed protects nobody.
+        if age_ms < ABANDONED_MS:
+            state = expect_readings(state, reading.time_ms if heard else now_ms)
+        return _note_reading(state, reading, settings, state.heard_ms), []
 
-    state = _note_recovery(state, reading, settings)
+    state = _note_reading(state, reading, settings, reading.time_ms)
     sent: list[Notification] = []
     if state.silence and heard:
         sent += _cleared(state.silence)
@@ -54,7 +54,7 @@ def on_reading(
         sent += _cleared(state.glucose)
         state = state._replace(glucose=None)
     if state.glucose and _steps_down(state.glucose, state, reading):
-        state = state._replace(glucose=state.glucose._replace(kind=Kind.LOW))
+        state = state._replace(glucose=state.glucose._replace(kind=Kind.LOW, acknowledged_ms=None))
 
     kind = _kind_called_for(reading, risk, settings)
     if kind is None:
@@ -68,6 +68,11 @@ def on_reading(
         if due_ms is not None and due_ms <= now_ms:
             state = _send(state, alarm, now_ms, sent)
     return state, sent
+
+
+def expect_readings(state: AlarmState, since_ms: int) -> AlarmState:
+    """Starts the `no_data` timer for an uploader that has yet to send a usable reading."""
+    return state._replace(heard_ms=since_ms) if state.heard_ms is None else state
 
 
 def on_timer(state: AlarmState, settings: AlarmSettings, now_ms: int) -> Outcome:
@@ -137,9 +142,13 @@ def _has_lasted(since_ms: int | None, reading: Reading) -> bool:
     return since_ms is not None and reading.time_ms - since_ms >= RECOVERY_MS - JITTER_MS
 
 
-def _note_recovery(state: AlarmState, reading: Reading, settings: AlarmSettings) -> AlarmState:
-    # Nothing is known about a gap, so time spent in one does not count as recovery.
+def _note_reading(
+    state: AlarmState, reading: Reading, settings: AlarmSettings, heard_ms: int | None
+) -> AlarmState:
+    # Nothing is known about a gap: it is no recovery, and a low after it may be another low.
     unbroken = state.newest is not None and reading.time_ms - state.newest.time_ms <= MAX_GAP_MS
+    if state.glucose and not unbroken:
+        state = state._replace(glucose=state.glucose._replace(acknowledged_ms=None))
 
     def above_since(line_mgdl: float, since_ms: int | None) -> int | None:
         if reading.mgdl < line_mgdl:
@@ -148,30 +157,38 @@ def _note_recovery(state: AlarmState, reading: Reading, settings: AlarmSettings)
 
     return state._replace(
         newest=reading,
-        watching=True,
+        heard_ms=heard_ms,
         above_low_since_ms=above_since(settings.low_threshold_mgdl, state.above_low_since_ms),
         above_urgent_since_ms=above_since(URGENT_MGDL, state.above_urgent_since_ms),
     )
 
 
 def _silent_from_ms(state: AlarmState, settings: AlarmSettings) -> int | None:
-    if state.newest is None or not state.watching or state.silence:
+    if state.heard_ms is None or state.silence:
         return None
-    return state.newest.time_ms + round(settings.no_data_minutes * MINUTE_MS)
+    return state.heard_ms + round(settings.no_data_minutes * MINUTE_MS)
 
 
 def _timed_alarms(state: AlarmState, settings: AlarmSettings) -> list[tuple[Alarm, int]]:
     """The alarms that the clock alone may send, and when. A prediction needs a new reading."""
-    if state.newest is None:
+    if state.heard_ms is None:
         return []
     alarms = [state.silence] if state.silence else []
-    low = state.glucose
+    low = state.glucose if state.newest else None
     if low and low.kind is not Kind.PREDICTED_LOW and state.above_low_since_ms is None:
         # `no_data` reports a standing low itself; only an urgent one is worth two messages.
-        alarms += [low] if low.kind is Kind.URGENT_LOW or not state.silence else []
-    last_ms = state.newest.time_ms + ABANDONED_MS
+        alarms += [low] if low.kind is Kind.URGENT_LOW or not _silence_speaks(state) else []
+    last_ms = state.heard_ms + ABANDONED_MS
     timed = ((alarm, _due_ms(alarm, state, settings)) for alarm in alarms)
     return [(alarm, due_ms) for alarm, due_ms in timed if due_ms is not None and due_ms <= last_ms]
+
+
+def _silence_speaks(state: AlarmState) -> bool:
+    silence = state.silence
+    if silence is None or silence.acknowledged_ms is not None:
+        return False
+    sent_ms = silence.sent_ms or silence.since_ms
+    return not any(each.kind is Kind.NO_DATA and each.until_ms > sent_ms for each in state.snoozes)
 
 
 def _due_ms(

@@ -34,6 +34,10 @@ async def cancel_snooze(engine: Engine, access: Access, kind: Kind | None) -> No
     await _change(engine, access, lambda state, _: alarms.cancel_snooze(state, kind))
 
 
+async def expect_readings(engine: Engine, access: Access) -> None:
+    await _change(engine, access, alarms.expect_readings)
+
+
 async def running_snoozes(engine: Engine, access: Access) -> list[Snooze]:
     state = (await engine.glance(access)).alarm_state()
     return [each for each in state.snoozes if each.until_ms > engine.clock()]

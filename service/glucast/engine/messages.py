@@ -30,7 +30,7 @@ def alarm_message(
 ) -> str:
     kind = notification.alarm.kind
     if state.newest is None:
-        return "No readings are held."
+        return "No usable readings are held. Check the uploader's clock and unit."
     reading = _reading(state.newest, settings)
     age_minutes = (now_ms - state.newest.time_ms) // MINUTE_MS
     if age_minutes >= _WORTH_SAYING_MINUTES:
@@ -44,6 +44,8 @@ def alarm_message(
         during = " during a low"
         if state.glucose.kind is Kind.PREDICTED_LOW:
             during = " while a low was predicted"
+    if state.heard_ms != state.newest.time_ms:
+        return f"Readings are arriving too late to raise alarms{during}. The last was {reading}."
     return f"No readings for {age_minutes} minutes{during}. The last was {reading}."
 
 

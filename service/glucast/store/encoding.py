@@ -137,10 +137,10 @@ def unpack_webhooks(packed: bytes) -> list[Webhook]:
 def unpack_alarm_state(packed: bytes) -> AlarmState:
     if not packed:
         return _NO_ALARMS
-    newest, watching, glucose, silence, above_low, above_urgent, snoozes, *rest = unpack(packed)
+    newest, heard_ms, glucose, silence, above_low, above_urgent, snoozes, *rest = unpack(packed)
     return AlarmState(
         newest and Reading(*newest),
-        watching,
+        heard_ms,
         glucose and _alarm(*glucose),
         silence and _alarm(*silence),
         above_low,

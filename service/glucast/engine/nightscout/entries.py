@@ -9,6 +9,7 @@ from glucast.core.errors import InvalidRecordError
 from glucast.core.plausibility import MAX_AHEAD_MS, checked_time
 from glucast.core.records import Reading
 from glucast.core.units import DAY_MS, SECOND_MS, SENSOR_LOW_MGDL
+from glucast.engine.alarm_actions import expect_readings
 from glucast.engine.nightscout.uploads import (
     Client,
     Reply,
@@ -67,6 +68,9 @@ async def add_entries(client: Client, items: list[Any]) -> list[Reply]:
 
     if upload.readings:
         await in_turn(client, attempt)
+    elif any("rejected" in reply for reply in upload.replies):
+        # The app sees a 200, so `no_data` is how its user learns that nothing gets through.
+        await expect_readings(engine, client.access)
     log_rejections("entries", upload.replies)
     return upload.replies
 
