@@ -11,13 +11,11 @@ from sklearn.metrics import (
     roc_curve,
 )
 
-from glucast.core.alarm_scoring import goes_low
 from glucast.core.forecast import RISK_HORIZONS_MINUTES, Forecasts
 from glucast.core.records import Flags, Floats, Readings
-from glucast.core.resampling import MATCH_MS, MAX_GAP_MS
-from glucast.core.units import MINUTE_MS
 from glucast.inference.bundle import Bundle
 from glucast_training.evaluation.forecasters import forecast_record, from_bundle, sample_rows
+from glucast_training.fitting.targets import low_targets
 from glucast_training.person import Person
 
 _BINS = 10
@@ -66,11 +64,7 @@ def low_outcomes(readings: Readings, horizon_minutes: int, threshold_mgdl: float
 
     A low seen before a gap is left out too: keeping only those would inflate the rate of lows.
     """
-    time_ms, horizon_ms = readings.time_ms, horizon_minutes * MINUTE_MS
-    stretch_ends_ms = time_ms[np.diff(time_ms, append=np.inf) > MAX_GAP_MS]
-    seen_ms = stretch_ends_ms[np.searchsorted(stretch_ends_ms, time_ms)] - time_ms
-    low = goes_low(readings, time_ms, horizon_ms + MATCH_MS, threshold_mgdl)
-    return np.where(seen_ms >= horizon_ms - MATCH_MS, low, np.nan)
+    return low_targets(readings, readings.time_ms, (horizon_minutes,), (threshold_mgdl,))[:, 0, 0]
 
 
 def calibration(risks: Floats, lows: Flags) -> dict[str, Any]:
