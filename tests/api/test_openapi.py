@@ -1,0 +1,26 @@
+import json
+import re
+from pathlib import Path
+
+from glucast.api.app import build_api
+from glucast.api.schemas import WebhookEvent, WriteResult
+
+COMMITTED = Path(__file__).parents[2] / "docs" / "openapi.json"
+
+
+def test_the_committed_description_is_current():
+    current = json.loads(json.dumps(build_api().openapi()))
+    assert json.loads(COMMITTED.read_text()) == current, "run `make openapi`"
+
+
+def test_json_that_is_built_by_hand_has_the_described_shape(service, receiver):
+    service.hook(receiver)
+    for reply in (service.post_values(60, ending_minutes_ago=25), service.post_values(65, 60)):
+        WriteResult.model_validate(reply, extra="forbid")
+    WebhookEvent.model_validate(receiver.events(1)[0], extra="forbid")
+
+
+def test_the_docs_page_needs_nothing_from_elsewhere(service):
+    assets = re.findall(r'(?:src|href)="([^"]+)"', service.http.get("/docs").text)
+    assert len(assets) >= 2
+    assert all(url.startswith("/") and service.http.get(url).is_success for url in assets)
