@@ -5,7 +5,6 @@ import hashlib
 import logging
 import os
 import subprocess
-import tempfile
 import threading
 import time
 from collections.abc import Iterator
@@ -102,6 +101,9 @@ class _Server:
         if self._process:
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(_STOP_SECONDS)
+        if self._socket.parent != self._folder:
+            with suppress(OSError):
+                self._socket.parent.rmdir()
 
     def _release(self) -> None:
         if self._process and self._process.stdin:
@@ -136,9 +138,9 @@ def _socket_path(folder: Path) -> Path:
     beside_data = folder / "valkey.sock"
     if len(bytes(beside_data)) <= _MAX_SOCKET_PATH_BYTES:
         return beside_data
-    # Too long for a socket. The name is fixed, so that a restart can find an orphan.
+    # Too long for a socket, as TMPDIR can be too. The name is fixed, so a restart finds an orphan.
     name = f"glucast-{hashlib.sha256(bytes(folder)).hexdigest()[:16]}"
-    private = Path(tempfile.gettempdir()) / name
+    private = Path("/tmp") / name
     private.mkdir(mode=0o700, exist_ok=True)
     status = private.lstat()
     if status.st_uid != os.getuid() or status.st_mode & 0o077:
