@@ -9,5 +9,6 @@ TINY_OPTIONS = {
     "nemat-1": _BRIEFLY | {"units": 4, "samples": 2},
     "nemat-2": _BRIEFLY | {"units": 4, "samples": 2, "horizon_minutes": 30},
     "carrillo": _BRIEFLY | {"units": 4, "samples": 2, "depth": 1},
-    "peralta": _BRIEFLY | {"samples": 8, "epochs": 3, "learning_rate": 0.02},
+    # Lows are rare, so it needs more steps before its risk depends on its inputs.
+    "peralta": {"samples": 8, "depth": 1, "epochs": 12, "patience": 12, "learning_rate": 0.03},
 }

@@ -8,7 +8,7 @@ from glucast_training.recipes import make_recipe
 from tests.support.tiny_recipes import TINY_OPTIONS
 from tests.support.toy_evaluation import person_with, waves
 
-RECIPE = make_recipe("peralta", TINY_OPTIONS["peralta"])
+RECIPE = make_recipe("peralta", TINY_OPTIONS["peralta"] | {"depth": 4})
 PEOPLE = [person_with(waves(1500, seed), split=each) for seed, each in enumerate(Split)]
 
 
