@@ -14,6 +14,8 @@ Result = TypeVar("Result")
 MAX_BATCH = 128
 # While one batch waits for Redis, another uses the processor.
 _LANES = 2
+# A batch has a fixed cost of some tens of requests, so a few wait for the lane that is running.
+_WORTH_ANOTHER_LANE = 32
 _TURNS_BETWEEN_BATCHES = 3
 _MAX_WAIT_SECONDS = 1.0
 
@@ -37,13 +39,16 @@ class Batcher(Generic[Job, Result]):
         loop = asyncio.get_running_loop()
         future: asyncio.Future[Result] = loop.create_future()
         self._pending.append((job, key, future, loop.time() + _MAX_WAIT_SECONDS))
-        if len(self._lanes) < _LANES:
+        if self._has_work_for(len(self._lanes) + 1):
             self._lanes.add(loop.create_task(self._work()))
         return future
 
+    def _has_work_for(self, lanes: int) -> bool:
+        return lanes == 1 or (lanes <= _LANES and len(self._pending) >= _WORTH_ANOTHER_LANE)
+
     async def _work(self) -> None:
         try:
-            while batch := self._take():
+            while self._has_work_for(len(self._lanes)) and (batch := self._take()):
                 try:
                     results = await self._run([job for job, _, _ in batch])
                 except Exception as error:

@@ -14,13 +14,15 @@ from glucast.store.keys import ALL_SHARDS, FORMAT_KEY, STORE_FORMAT, PatientKeys
 
 _LOAD = Script(
     """
-    local found = redis.call('HMGET', key, 'version', 'token:' .. item[1], 'alarms', 'forecast',
+    local forecast = item[2] and '' or 'forecast'
+    local found = redis.call('HMGET', key, 'version', 'token:' .. item[1], 'alarms', forecast,
       'settings', 'webhooks', 'sequence', 'ledger', 'swept')
     if item[2] then
       local fields = {}
       for block = item[4], item[5] do
-        fields[#fields + 1] = 'r' .. block
-        fields[#fields + 1] = 'e' .. block
+        local number = string.format('%d', block)
+        fields[#fields + 1] = 'r' .. number
+        fields[#fields + 1] = 'e' .. number
       end
       local readings, events = {}, {}
       for i, packed in ipairs(redis.call('HMGET', item[2], unpack(fields))) do
@@ -41,7 +43,7 @@ _PUT_TOKEN = Script("return redis.call('SET', key, item)", writes=True)
 class Wanted(NamedTuple):
     patient_id: str
     token_digest: str = ""  # whose entry to read along
-    blocks: range | None = None  # of records to read along, with the summary
+    blocks: range | None = None  # of records to read, with the summary, in place of the forecast
 
 
 @dataclass(slots=True)
