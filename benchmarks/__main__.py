@@ -88,7 +88,9 @@ def run(
         "Slowest poll during a million-row import": (
             f"{bulk.slowest_poll_during_import_ms(glucast):.0f} ms"
         ),
-        "Features and model, a window in a batch of 64": f"{bulk.microseconds_a_window():.0f} µs",
+        "A window in a batch of 64: the model, with its features": "{:.0f} µs, {:.0f} µs".format(
+            *bulk.microseconds_a_window()
+        ),
         "`glucast replay --json` of 90 days": f"{bulk.replay_seconds(folder):.1f} s",
     }
     return [

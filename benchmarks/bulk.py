@@ -17,6 +17,7 @@ from glucast.core.units import MINUTE_MS
 from glucast.core.windows import Windows, windows_of_record
 from glucast.demo.simulator import simulate
 from glucast.engine.times import rfc3339, system_clock
+from glucast.inference.bundle import compute_inputs
 from glucast.inference.catalog import DEFAULT_MODEL, Catalog
 
 _ADMIN = {"authorization": f"Bearer {ADMIN_TOKEN}"}
@@ -28,11 +29,14 @@ def sample_windows(count: int) -> Windows:
     return next(windows_of_record(readings, events, np.zeros(len(readings)), Profile(), rows))
 
 
-def microseconds_a_window() -> float:
-    """Features and ONNX together, in a batch of 64."""
+def microseconds_a_window() -> tuple[float, float]:
+    """In a batch of 64: the ONNX model alone, and with the computing of its inputs."""
     bundle, windows = Catalog().get(DEFAULT_MODEL), sample_windows(64)
     rows, thresholds = np.arange(64), np.full(64, 70.0)
-    return 1e6 * _median_seconds(lambda: bundle.forecast(windows[rows], thresholds), 200) / 64
+    inputs = compute_inputs(bundle.manifest.inputs, windows)
+    alone = _median_seconds(lambda: bundle.run(inputs), 1_000)
+    whole = _median_seconds(lambda: bundle.forecast(windows[rows], thresholds), 1_000)
+    return 1e6 * alone / 64, 1e6 * whole / 64
 
 
 def replay_seconds(folder: Path) -> float:

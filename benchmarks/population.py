@@ -42,7 +42,7 @@ class Population:
 def populate(server: Server, data_dir: Path, patients: int, hours: int) -> Population:
     """Replaces whatever the store holds."""
     with Redis(unix_socket_path=str(data_dir / "valkey.sock"), socket_timeout=300) as store:
-        store.flushall("SYNC")
+        store.execute_command("FLUSHALL", "SYNC")
         empty_bytes = store.info("memory")["used_memory"]
         end_ms = (system_clock() - _HISTORY_ENDS_MS) // SECOND_MS * SECOND_MS
         coming = [_post_template(server, seed, end_ms, hours) for seed in range(_TEMPLATES)]

@@ -1,5 +1,6 @@
 """`glucast replay`"""
 
+import gc
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -45,6 +46,8 @@ def replay(
     from glucast.engine.replay_report import json_lines
     from glucast.inference.catalog import Catalog
 
+    # Millions of small objects and no cycles: looking for some only takes time.
+    gc.disable()
     catalog = Catalog(models)
     if model is not None:
         catalog.get(model)
