@@ -68,6 +68,7 @@ class RunningService:
     def live(self, *values, patient="p", every_minutes=5):
         """Moves the clock on before each value and posts it; returns the last forecast."""
         for value in values:
+            self._wait_for_tries()
             self.clock.advance(every_minutes)
             reply = self.post_values(value, patient=patient)
         return reply["forecast"]
@@ -97,19 +98,29 @@ class RunningService:
 
     def pass_time(self, until_ms):
         """Moves the clock on, stopping at each timer until it has run."""
-        while (due_ms := min(self._timers_ms(), default=until_ms)) < until_ms:
+        while (due_ms := min(self._due_ms("timers"), default=until_ms)) < until_ms:
+            self._wait_for_tries()
             self.clock.now_ms = max(self.clock(), due_ms)
             self._wait_for_timers()
+        self._wait_for_tries()
         self.clock.now_ms = until_ms
 
     def _wait_for_timers(self):
-        now_ms = self.clock()
-        leased_ms = now_ms + 10_000
-        wait_until(lambda: all(now_ms < due_ms != leased_ms for due_ms in self._timers_ms()))
+        self._wait_until_idle("timers", lease_ms=10_000)
 
-    def _timers_ms(self):
-        timers = (self.redis.zrange(k, 0, -1, withscores=True) for k in self.redis.keys("*:timers"))
-        return [int(due_ms) for shard in timers for _, due_ms in shard]
+    def _wait_for_tries(self):
+        """Else the clock could race ahead and expire a webhook before its first try."""
+        self._wait_until_idle("outbox", lease_ms=20_000)
+
+    def _wait_until_idle(self, queue, lease_ms):
+        now_ms = self.clock()
+        wait_until(lambda: all(now_ms < due != now_ms + lease_ms for due in self._due_ms(queue)))
+
+    def _due_ms(self, queue):
+        shards = (
+            self.redis.zrange(k, 0, -1, withscores=True) for k in self.redis.keys(f"*:{queue}")
+        )
+        return [int(due_ms) for shard in shards for _, due_ms in shard]
 
 
 @contextmanager
