@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field, ValidationError
 from starlette.exceptions import HTTPException
 
 from glucast.core.errors import GlucastError
+from glucast.core.text import valid_text
 from glucast.engine.errors import ForbiddenError, NotFoundError, OverloadedError, UnknownTokenError
 from glucast.formats import FileTooLargeError
 from glucast.store.connection import StoreUnavailableError
@@ -75,7 +76,7 @@ def problem_response(error: Exception) -> Response:
         status, detail = 500, "the service failed; its log has the cause under this request's id"
     body = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status}
     return Response(
-        orjson.dumps(body | {"detail": printable(detail)} | extra),
+        orjson.dumps(body | {"detail": valid_text(detail)} | extra),
         status,
         {**_HEADERS.get(status, {}), **headers},
         MEDIA_TYPE,
@@ -87,16 +88,11 @@ def invalid_body(error: ValidationError) -> RequestValidationError:
     return RequestValidationError([e | {"loc": ("body", *e["loc"])} for e in error.errors()])
 
 
-def printable(text: str) -> str:
-    """Users' text can hold half a surrogate pair, which UTF-8 cannot carry."""
-    return text.encode(errors="replace").decode()
-
-
 def _field_errors(errors: Sequence[Mapping[str, Any]]) -> list[dict[str, str]]:
     return [
         {
-            "field": printable(".".join(map(str, error["loc"][1:] or error["loc"]))[:100]),
-            "reason": printable(error["msg"].removeprefix("Value error, ")),
+            "field": valid_text(".".join(map(str, error["loc"][1:] or error["loc"]))[:100]),
+            "reason": valid_text(error["msg"].removeprefix("Value error, ")),
         }
         for error in errors[:_MAX_LISTED]
     ]

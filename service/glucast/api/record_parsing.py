@@ -9,7 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from glucast.core.errors import InvalidRecordError
+from glucast.core.errors import InvalidRecordError, ZoneNeededError
 from glucast.core.forecast import FRESH_MS
 from glucast.core.plausibility import checked_event_value, checked_mgdl, checked_time
 from glucast.core.records import EVENT_TYPES, Event, EventType, Reading
@@ -30,10 +30,6 @@ _OUT_OF_RANGE = {"low": SENSOR_LOW_MGDL, "high": SENSOR_HIGH_MGDL}
 _TIME_FORMS = "RFC 3339, such as 2026-03-15T12:40:00Z, or an epoch number"
 _FAR_MS = 400 * DAY_MS  # beyond any retention
 _DATE_LENGTH = len("2026-03-15")
-
-
-class ZoneNeededError(InvalidRecordError):
-    pass
 
 
 class Parsed(NamedTuple, Generic[Record]):

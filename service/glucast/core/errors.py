@@ -7,3 +7,7 @@ class GlucastError(Exception):
 
 class InvalidRecordError(GlucastError):
     """One reading or event cannot be used; the message starts with the field at fault."""
+
+
+class ZoneNeededError(InvalidRecordError):
+    """The record's only time has no offset, and no zone was given."""

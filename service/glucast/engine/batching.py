@@ -14,7 +14,7 @@ Result = TypeVar("Result")
 MAX_BATCH = 128
 # While one batch waits for Redis, another uses the processor.
 _LANES = 2
-# A batch has a fixed cost of some tens of requests, so a few wait for the lane that is running.
+# Each batch has a fixed cost, so a few requests wait for the lane that is already running.
 _WORTH_ANOTHER_LANE = 32
 _TURNS_BETWEEN_BATCHES = 3
 _MAX_WAIT_SECONDS = 1.0

@@ -8,7 +8,7 @@ from datetime import tzinfo
 
 import orjson
 
-from glucast.core.errors import InvalidRecordError
+from glucast.core.errors import InvalidRecordError, ZoneNeededError
 from glucast.core.plausibility import MIN_MGDL, checked_event_value, checked_mgdl
 from glucast.core.records import Event, EventType, Reading
 from glucast.core.units import DAY_MS, MINUTE_MS, SENSOR_HIGH_MGDL, SENSOR_LOW_MGDL
@@ -27,10 +27,6 @@ _LONG_ACTING_INSULIN = re.compile(
     r"|nph|insulatard|protaphan|[hn]\w+lin n\b"
 )
 _LONGEST_PRE_BOLUS_MINUTES = 24 * 60
-
-
-class ZoneNeededError(InvalidRecordError):
-    """The record's only time has no offset, and no zone was given."""
 
 
 def entry_time_ms(entry: Document, zone: tzinfo | None = None) -> int:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from glucast.core.errors import InvalidRecordError
 from glucast.core.plausibility import MAX_AHEAD_MS, checked_time
 from glucast.core.records import Reading
+from glucast.core.text import valid_text
 from glucast.core.units import DAY_MS, SECOND_MS, SENSOR_LOW_MGDL
 from glucast.engine.alarm_actions import expect_readings
 from glucast.engine.nightscout.uploads import (
@@ -19,7 +20,6 @@ from glucast.engine.nightscout.uploads import (
     iso_time,
     log_rejections,
     new_id,
-    valid_text,
     without_stalling,
 )
 from glucast.engine.timeline import RecordChanges

@@ -10,8 +10,9 @@ import orjson
 from glucast.core.errors import InvalidRecordError
 from glucast.core.plausibility import checked_time
 from glucast.core.records import Event, EventType
+from glucast.core.text import valid_text
 from glucast.core.units import HOUR_MS
-from glucast.engine.nightscout.uploads import as_object, iso_time, valid_text
+from glucast.engine.nightscout.uploads import as_object, iso_time
 from glucast.formats.cells import json_number
 from glucast.formats.json_values import text_at
 from glucast.formats.nightscout_records import treatment_events

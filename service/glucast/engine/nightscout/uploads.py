@@ -52,11 +52,6 @@ def as_object(item: object) -> dict[str, Any]:
     return item
 
 
-def valid_text(text: str) -> str:
-    """JSON can hold half a surrogate pair, which UTF-8 cannot carry."""
-    return text if text.isascii() else text.encode(errors="replace").decode()
-
-
 def log_rejections(collection: str, replies: list[Reply]) -> None:
     """Apps show no reply to their user, so the log is where a wrong clock or unit is seen."""
     if reasons := [reply["rejected"] for reply in replies if "rejected" in reply]:

@@ -4,14 +4,13 @@ import re
 from datetime import tzinfo
 from typing import Any
 
-from glucast.core.errors import InvalidRecordError
+from glucast.core.errors import InvalidRecordError, ZoneNeededError
 from glucast.core.units import Unit
 from glucast.formats.cells import is_missing, parse_count, parse_glucose
 from glucast.formats.clock import instant_stamp
 from glucast.formats.collector import METER, OTHER_RECORD, Collector
 from glucast.formats.json_values import Document
 from glucast.formats.nightscout_records import (
-    ZoneNeededError,
     activity_events,
     entry_reading,
     treatment_events,
