@@ -11,14 +11,14 @@ from contextlib import contextmanager, suppress
 import httpx
 import pytest
 
-from glucast.core.alarm_state import Sensitivity
+from glucast.core.alarms.state import Sensitivity
 from glucast.core.units import MINUTE_MS, STEP_MINUTES
 from glucast.demo.feed import Feed
 from glucast.demo.patients import demo_patients
 from glucast.demo.receiver import receiving_webhooks
 from glucast.demo.simulator import records_of
-from glucast.engine.replay import replay_record
 from glucast.inference.catalog import DEFAULT_MODEL, Catalog, shipped_models
+from glucast.replay.record import replay_record
 from tests.support.commands import glucast
 from tests.support.service import NOON_MS, bearer, wait_until
 

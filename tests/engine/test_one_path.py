@@ -14,9 +14,9 @@ from glucast.core.units import DAY_MS, HOUR_MS
 from glucast.engine.access import Access
 from glucast.engine.engine import Engine, Write
 from glucast.engine.patient_settings import PatientSettings
-from glucast.engine.replay import replay_record
 from glucast.engine.timeline import RecordChanges
 from glucast.inference.catalog import Catalog
+from glucast.replay.record import replay_record
 from glucast.store.connection import Connection
 from tests.support.commands import replayed_lines
 from tests.support.service import NOON_MS

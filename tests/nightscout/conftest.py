@@ -3,7 +3,7 @@ import hashlib
 import httpx
 import pytest
 
-from glucast.engine.nightscout.uploads import iso_time
+from glucast.nightscout.uploads import iso_time
 
 
 class App(httpx.Client):

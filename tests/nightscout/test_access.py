@@ -7,7 +7,7 @@ import re
 import pytest
 
 from glucast.api.app import build_api
-from glucast.api.logs import JsonFormatter
+from glucast.server.logs import JsonFormatter
 from tests.support.service import ADMIN_TOKEN, wait_until
 
 OWN_ID = "a" * 24

@@ -2,7 +2,7 @@ from urllib.parse import parse_qsl
 
 import pytest
 
-from glucast.engine.nightscout.filters import parse_filter
+from glucast.nightscout.filters import parse_filter
 
 RECORDS = {
     "a": {"created_at": "2026-03-15T10:00:00.000Z", "carbs": 9, "enteredBy": "Trio", "id": "7"},

@@ -4,7 +4,7 @@ import zlib
 import pytest
 
 from glucast.core.summary import DIGEST
-from glucast.engine.nightscout.treatment_edits import MAX_BLOCK_TREATMENTS
+from glucast.nightscout.treatment_edits import MAX_BLOCK_TREATMENTS
 from tests.support.traces import assert_same_forecast
 
 ID_A, ID_B = "a" * 24, "b" * 24

@@ -34,7 +34,7 @@ def has_ended(process):
 class Instance:
     """`settings` become GLUCAST_* variables. `http` is signed in as the admin."""
 
-    def __init__(self, folder, **settings):
+    def __init__(self, folder, environment=(), **settings):
         self.port = unused_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.log_path = folder / "service.log"
@@ -51,7 +51,7 @@ class Instance:
         self.data_dir = settings["data_dir"]
         self._environment = {k: v for k, v in os.environ.items() if not k.startswith("GLUCAST_")}
         self._environment |= {f"GLUCAST_{k.upper()}": str(v) for k, v in settings.items()}
-        self._environment["TMPDIR"] = str(folder)
+        self._environment |= {"TMPDIR": str(folder), **dict(environment)}
         self._workers = settings.get("workers", 1)
         self.http = httpx.Client(
             base_url=self.url, headers=bearer(ADMIN_TOKEN), timeout=60, trust_env=False

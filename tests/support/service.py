@@ -8,9 +8,9 @@ import httpx
 import redis
 import uvicorn
 
-from glucast.api.app import create_app
-from glucast.api.server import base_url, listen, uvicorn_config
 from glucast.core.units import DAY_MS, HOUR_MS, MINUTE_MS
+from glucast.server.process import base_url, listen, uvicorn_config
+from glucast.server.worker import create_app
 from glucast.settings import Settings
 
 ADMIN_TOKEN = "admin-token-for-tests"

@@ -50,7 +50,8 @@ class Person:
             self.readings, self.events, self.utc_offset_minutes, self.profile, rows
         )
 
-    def targets_mgdl(self, horizons_minutes: tuple[int, ...]) -> Floats:
-        """[reading, horizon]: the real reading at each horizon, or NaN."""
+    def targets_mgdl(self, horizons_minutes: tuple[int, ...], rows: Ints | None = None) -> Floats:
+        """[reading, horizon]: the real reading at each horizon, or NaN; for all, or `rows`."""
         ahead_ms = np.array(horizons_minutes) * MINUTE_MS
-        return measured_at(self.readings, self.readings.time_ms[:, None] + ahead_ms)
+        at_ms = self.readings.time_ms if rows is None else self.readings.time_ms[rows]
+        return measured_at(self.readings, at_ms[:, None] + ahead_ms)

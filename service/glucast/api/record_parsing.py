@@ -22,7 +22,7 @@ from glucast.core.units import (
     epoch_to_ms,
 )
 from glucast.engine.times import to_ms
-from glucast.formats.daylight_saving import place_readings
+from glucast.formats.times.daylight_saving import place_readings
 
 Record = TypeVar("Record", Reading, Event)
 

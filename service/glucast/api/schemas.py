@@ -10,7 +10,7 @@ import orjson
 from fastapi import Response
 from pydantic import BaseModel, Field
 
-from glucast.core.alarm_state import Kind
+from glucast.core.alarms.state import Kind
 from glucast.core.records import EVENT_TYPES
 from glucast.core.units import Unit
 

@@ -5,10 +5,10 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
+from glucast.actions.imports import Importer
 from glucast.api.rate_limit import RateLimit
-from glucast.delivery.targets import TargetGuard
 from glucast.engine.engine import Engine
-from glucast.engine.imports import Importer
+from glucast.outbound.targets import TargetGuard
 
 SCOPE_KEY = "glucast.service"
 

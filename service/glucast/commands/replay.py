@@ -16,14 +16,14 @@ from glucast.commands.file_options import (
     zone_for,
 )
 from glucast.commands.serve import ModelsOption
-from glucast.core.alarm_state import Kind, Sensitivity
+from glucast.core.alarms.state import Kind, Sensitivity
 from glucast.core.errors import GlucastError
 from glucast.formats import Export, Record
 
 if TYPE_CHECKING:
-    from glucast.core.alarm_scoring import AlarmScore
+    from glucast.core.alarms.scoring import AlarmScore
     from glucast.engine.patient_settings import PatientSettings
-    from glucast.engine.replay import Replayed
+    from glucast.replay.record import Replayed
 
 
 def replay(
@@ -42,9 +42,9 @@ def replay(
 ) -> None:
     """Run a file through the live forecasts and alarms, without a server."""
     from glucast.engine.patient_settings import AlarmPreferences, PatientSettings
-    from glucast.engine.replay import replay_record
-    from glucast.engine.replay_report import json_lines
     from glucast.inference.catalog import Catalog
+    from glucast.replay.record import replay_record
+    from glucast.replay.report import json_lines
 
     # Millions of small objects and no cycles: looking for some only takes time.
     gc.disable()
@@ -77,8 +77,8 @@ def _chosen(export: Export, patient: str | None) -> Record:
 
 
 def _summary(replayed: "Replayed", settings: "PatientSettings", layout: str) -> Iterator[str]:
-    from glucast.engine import replay_report
     from glucast.engine.times import rfc3339
+    from glucast.replay import report
 
     first, last = map(rfc3339, replayed.readings.time_ms[[0, -1]].tolist())
     yield f"{len(replayed.readings):,} readings ({layout}), {first} to {last}"
@@ -86,16 +86,16 @@ def _summary(replayed: "Replayed", settings: "PatientSettings", layout: str) -> 
     if stood_in := sum(replayed.gave_way):
         yield f"  The default model stood in for {stood_in:,} readings."
     yield f"  {'ahead':<8}{'scored':>8}{'RMSE':>8}{'last value':>12}{'in 90% band':>13}"
-    for each in replay_report.accuracies(replayed):
+    for each in report.accuracies(replayed):
         yield (
             f"  {f'{each.horizon_minutes} min':<8}{each.count:>8,}{_shown(each.rmse, '.1f'):>8}"
             f"{_shown(each.last_value_rmse, '.1f'):>12}{_shown(each.coverage, '.0%'):>13}"
         )
 
     chosen = settings.alarms.sensitivity
-    raised = replay_report.alarms_raised(replayed)
+    raised = report.alarms_raised(replayed)
     yield f"\nAlarms raised at {chosen}: " + ", ".join(f"{raised[kind]} {kind}" for kind in Kind)
-    scores = replay_report.alarm_scores(replayed, settings.alarm_settings)
+    scores = report.alarm_scores(replayed, settings.alarm_settings)
     threshold = settings.alarms.low_threshold
     yield f"\n{scores[chosen].events} lows below {threshold:g} in {scores[chosen].days:.1f} days"
     yield "  sensitivity    warned  15 min ahead  median lead  false alarms a day"

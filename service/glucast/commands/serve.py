@@ -33,7 +33,7 @@ def serve(
     models: ModelsOption = None,
 ) -> None:
     """Run the service. Each flag can also be a variable, such as GLUCAST_DATA_DIR."""
-    from glucast.api.server import run_service
+    from glucast.server.process import run_service
     from glucast.settings import load_settings
 
     run_service(

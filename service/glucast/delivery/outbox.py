@@ -7,9 +7,9 @@ from collections import Counter
 from contextlib import suppress
 
 from glucast import metrics
+from glucast.actions import webhooks
 from glucast.core.units import MINUTE_MS, SECOND_MS
 from glucast.delivery.sender import Reply, Sender
-from glucast.engine import webhooks
 from glucast.engine.access import Access
 from glucast.engine.drafts import TEST_EVENT
 from glucast.engine.engine import Engine

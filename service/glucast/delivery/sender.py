@@ -11,7 +11,7 @@ import httpx
 import standardwebhooks
 
 from glucast import __version__
-from glucast.delivery.targets import Address, ForbiddenTargetError, TargetGuard, parse_url
+from glucast.outbound.targets import Address, ForbiddenTargetError, TargetGuard, parse_url
 from glucast.store.encoding import Message, Webhook
 
 

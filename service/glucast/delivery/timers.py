@@ -2,8 +2,8 @@
 
 import asyncio
 
+from glucast.actions.alarms import run_timer
 from glucast.core.units import SECOND_MS
-from glucast.engine.alarm_actions import run_timer
 from glucast.engine.engine import Engine
 
 POLL_SECONDS = 0.5

@@ -3,12 +3,12 @@
 import asyncio
 from collections.abc import Sequence
 
+from glucast.actions.alarms import run_timer
+from glucast.actions.patients import change_settings
 from glucast.core.units import STEP_MINUTES
 from glucast.demo.patients import PAST_MINUTES, DemoPatient
 from glucast.engine.access import Access
-from glucast.engine.alarm_actions import run_timer
 from glucast.engine.engine import Engine, Write
-from glucast.engine.patients import change_settings
 from glucast.engine.timeline import RecordChanges
 from glucast.inference.catalog import Catalog
 from glucast.settings import Settings

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
-from glucast.core.alarm_state import NotificationType
+from glucast.core.alarms.state import NotificationType
 from glucast.core.units import HOUR_MS, MINUTE_MS, STEP_MINUTES, Unit
 from glucast.demo.simulator import Meal, Minute, minutes_of_life, records_of
 from glucast.engine.patient_settings import PatientSettings
-from glucast.engine.replay import replay_record
 from glucast.inference.catalog import Catalog
+from glucast.replay.record import replay_record
 
 PAST_MINUTES = 24 * 60
 # The falling patient's story starts before the fall, and reaches the low within this time.

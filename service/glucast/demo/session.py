@@ -17,9 +17,6 @@ from typing import Any
 import httpx
 import uvicorn
 
-from glucast.api.app import create_app
-from glucast.api.logs import configure_logs
-from glucast.api.server import base_url, listen, running_store, uvicorn_config
 from glucast.core.errors import GlucastError
 from glucast.core.units import SECOND_MS
 from glucast.demo import report
@@ -29,6 +26,9 @@ from glucast.demo.patients import demo_patients
 from glucast.demo.receiver import receiving_webhooks
 from glucast.engine.times import system_clock
 from glucast.inference.catalog import Catalog
+from glucast.server.logs import configure_logs
+from glucast.server.process import base_url, listen, running_store, uvicorn_config
+from glucast.server.worker import create_app
 from glucast.settings import Settings, load_settings
 
 _HOST = "127.0.0.1"

@@ -1,1 +1,1 @@
-"""Ingest, forecast, alarm, commit; and the same logic replayed without a server."""
+"""The write path: load, merge, forecast, judge, commit."""

@@ -6,8 +6,8 @@ from typing import Any
 
 import orjson
 
-from glucast.core import alarms
-from glucast.core.alarm_state import Alarm, AlarmState, Kind, Notification, NotificationType
+from glucast.core.alarms import rules
+from glucast.core.alarms.state import Alarm, AlarmState, Kind, Notification, NotificationType
 from glucast.engine.forecast_json import alarm_object, forecast_object
 from glucast.engine.messages import alarm_message
 from glucast.engine.patient_settings import PatientSettings, settings_from
@@ -41,7 +41,7 @@ class Draft:
     def set_alarms(self, state: AlarmState, sent: Sequence[Notification] = ()) -> None:
         before, self.state = self.state, state
         self.sent += sent
-        timer_ms = alarms.next_timer_ms(state, self.settings.alarm_settings)
+        timer_ms = rules.next_timer_ms(state, self.settings.alarm_settings)
         self.commit.set_alarm_state(state, timer_ms)
         if before.glucose == state.glucose and before.silence == state.silence:
             return

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from glucast.core.alarm_state import Alarm, AlarmState
+from glucast.core.alarms.state import Alarm, AlarmState
 from glucast.core.forecast import FRESH_MS, HORIZONS_MINUTES, INTERVAL_STDS
 from glucast.core.records import Readings
 from glucast.core.signal_quality import WARNINGS, warning_flags

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glucast.core import accuracy, alarms
-from glucast.core.alarm_state import Risk
+from glucast.core import accuracy
+from glucast.core.alarms import rules
+from glucast.core.alarms.state import Risk
 from glucast.core.forecast import FRESH_MS
 from glucast.core.records import Floats
 from glucast.core.summary import BLOCK_MS
@@ -67,8 +68,8 @@ def ingest(
         draft.forecast = forecasts[row]
         draft.commit.set_forecast(forecasts[row], packed_ledgers[row * size : (row + 1) * size])
         if reading := newest_of.get(row):
-            rules = draft.settings.alarm_settings
-            draft.set_alarms(*alarms.on_reading(draft.state, reading, risks[row], rules, now_ms))
+            chosen = draft.settings.alarm_settings
+            draft.set_alarms(*rules.on_reading(draft.state, reading, risks[row], chosen, now_ms))
         elif changes[row].removed_readings_ms:
             draft.set_alarms(draft.state._replace(newest=None))
         else:

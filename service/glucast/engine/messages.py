@@ -5,7 +5,7 @@ It gives the reading's time, never "now": a retried webhook can arrive half an h
 
 from datetime import UTC
 
-from glucast.core.alarm_state import AlarmState, Kind, Notification, NotificationType
+from glucast.core.alarms.state import AlarmState, Kind, Notification, NotificationType
 from glucast.core.records import Reading
 from glucast.core.units import MINUTE_MS, SENSOR_LOW_MGDL, Unit
 from glucast.engine.patient_settings import PatientSettings

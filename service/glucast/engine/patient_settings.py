@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from glucast.core.alarm_state import AlarmSettings, Sensitivity
+from glucast.core.alarms.state import AlarmSettings, Sensitivity
 from glucast.core.profile import Profile, Sex
 from glucast.core.units import Unit
 from glucast.inference.catalog import DEFAULT_MODEL

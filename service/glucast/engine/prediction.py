@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from glucast import metrics
-from glucast.core.alarm_state import Risk, Sensitivity
+from glucast.core.alarms.state import Risk, Sensitivity
 from glucast.core.forecast import Forecasts
 from glucast.core.records import Floats, Ints
 from glucast.core.windows import Windows

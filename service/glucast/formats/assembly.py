@@ -8,10 +8,10 @@ from glucast.core.records import Events, EventType, Ints, Readings
 from glucast.core.units import SENSOR_HIGH_MGDL, SENSOR_LOW_MGDL, Unit
 from glucast.formats.basal import delivered_rates
 from glucast.formats.cells import HIGH, LOW
-from glucast.formats.clock import Clock
 from glucast.formats.collector import AMOUNTS, Collector, PersonColumns
-from glucast.formats.daylight_saving import both_passes, place_events, place_readings
 from glucast.formats.export import Export, FormatError, Record
+from glucast.formats.times.clock import Clock
+from glucast.formats.times.daylight_saving import both_passes, place_events, place_readings
 from glucast.formats.unit_choice import choose_unit
 
 _LIMITS = np.array([MAX_EVENT_VALUE[kind] for kind in EventType])

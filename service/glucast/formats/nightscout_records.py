@@ -14,7 +14,13 @@ from glucast.core.records import Event, EventType, Reading
 from glucast.core.units import DAY_MS, MINUTE_MS, SENSOR_HIGH_MGDL, SENSOR_LOW_MGDL
 from glucast.formats.cells import HIGH, LOW, is_missing, json_number, parse_glucose
 from glucast.formats.json_values import Document, word_at
-from glucast.formats.timestamps import EPOCH, MILLISECOND, Timestamp, parse_epoch, parse_timestamp
+from glucast.formats.times.timestamps import (
+    EPOCH,
+    MILLISECOND,
+    Timestamp,
+    parse_epoch,
+    parse_timestamp,
+)
 
 XDRIP_ERROR_MARKER = 38
 _STATUS_CODES = frozenset({0, 1, 2, 3, 5, 6, 9, 10, 12, XDRIP_ERROR_MARKER})

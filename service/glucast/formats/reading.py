@@ -19,10 +19,10 @@ from glucast.formats.layouts import (
     libreview,
     nightscout,
     ohio,
-    plain,
     sidiary,
     tidepool,
 )
+from glucast.formats.plain import reader as plain
 from glucast.formats.table import tables
 from glucast.formats.unpacking import unpacked
 

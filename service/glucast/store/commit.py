@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from glucast.core.alarm_state import AlarmState
+from glucast.core.alarms.state import AlarmState
 from glucast.core.summary import BLOCK_MS, DIGEST, RING_BLOCKS
 from glucast.store.connection import Item, Script
 from glucast.store.encoding import Message, PastAlarm, Token, Track, Webhook, pack

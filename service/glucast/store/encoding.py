@@ -7,7 +7,7 @@ import msgpack
 import numpy as np
 
 from glucast.core.accuracy import LEDGER, Ledgers
-from glucast.core.alarm_state import Alarm, AlarmState, Kind, Snooze
+from glucast.core.alarms.state import Alarm, AlarmState, Kind, Snooze
 from glucast.core.deduplication import event_keys
 from glucast.core.records import Events, Reading, Readings
 from glucast.core.summary import DIGEST, RING_BLOCKS, Digests

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from glucast.core.alarm_state import AlarmState
+from glucast.core.alarms.state import AlarmState
 from glucast.core.errors import GlucastError
 from glucast.store.commit import COMMIT, Commit
 from glucast.store.connection import Connection, Script, StoreUnavailableError

@@ -10,7 +10,7 @@ from glucast.core.errors import GlucastError
 from glucast.inference.bundle import Bundle, compute_inputs
 from glucast.inference.catalog import Catalog, shipped_models
 from glucast_training import commands
-from glucast_training.fitting.weights import restore
+from glucast_training.bundles.weights import restore
 from glucast_training.person import Split
 from glucast_training.prepared import save_people
 from tests.support.toy_evaluation import person_with, waves

@@ -6,13 +6,13 @@ from glucast.core.records import Events, EventType
 from glucast.core.units import HOUR_MS, MINUTE_MS
 from glucast_training.fitting.calibration import std_scales
 from glucast_training.fitting.masking import Mask
-from glucast_training.fitting.targets import forecast_targets, low_targets
+from glucast_training.fitting.targets import low_targets
 from tests.support.toy_evaluation import START_MS, person_with, waves
 
 
 def test_targets_are_real_readings_and_unknown_across_a_gap():
-    readings = person_with([100, 90, 60, 95, 99], minutes=[0, 15, 30, 45, 120]).readings
-    means = forecast_targets(readings, readings.time_ms[:1], (5, 15, 30, 60))
+    person = person_with([100, 90, 60, 95, 99], minutes=[0, 15, 30, 45, 120])
+    readings, means = person.readings, person.targets_mgdl((5, 15, 30, 60), np.array([0]))
     np.testing.assert_array_equal(means, [[np.nan, 90, 60, np.nan]])
     lows = low_targets(readings, readings.time_ms[:2], (30, 60), (54.0, 70.0))
     np.testing.assert_array_equal(lows[:, 0], [[0, 1], [0, 1]])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from glucast.inference.bundle import Bundle
+from glucast_training.bundles.making import fit_bundle
 from glucast_training.evaluation.clinical import gmse_penalty
-from glucast_training.fitting.bundling import fit_bundle
 from glucast_training.fitting.validation import served_forecasts
 from glucast_training.person import Split
 from glucast_training.recipes import RecipeError, make_recipe

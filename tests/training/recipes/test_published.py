@@ -7,11 +7,11 @@ import pytest
 
 from glucast.core.records import Events, Readings
 from glucast.engine.patient_settings import PatientSettings
-from glucast.engine.replay import replay_record
 from glucast.inference.bundle import Bundle, compute_inputs, read_manifest
 from glucast.inference.catalog import Catalog, shipped_models
-from glucast_training.fitting.bundling import fit_bundle
-from glucast_training.fitting.weights import restore
+from glucast.replay.record import replay_record
+from glucast_training.bundles.making import fit_bundle
+from glucast_training.bundles.weights import restore
 from glucast_training.person import Split
 from glucast_training.recipes import make_recipe
 from tests.support.simulated_people import simulated_person

@@ -26,7 +26,7 @@ def fit(
     """Train a recipe and export it as a bundle."""
     people, options = load_people(data), parse_options(option or [])
     load_tensorflow_quietly()
-    from glucast_training.fitting.bundling import check_destination, fit_bundle
+    from glucast_training.bundles.making import check_destination, fit_bundle
 
     chosen = make_recipe(recipe, options)
     folder = out or Path("runs") / recipe

@@ -62,7 +62,7 @@ def personalize(
         people = list(own_files.read_people(files, read, Split.TEST)) if files else []
     chosen = _choose([each for each in people if len(each.readings)], person, source)
     load_tensorflow_quietly()
-    from glucast_training.fitting.bundling import check_destination
+    from glucast_training.bundles.making import check_destination
     from glucast_training.personal.training import Strategy, fit_personal
 
     name, progress = check_destination(out), partial(typer.echo, err=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from glucast.core.alarm_scoring import low_event_onsets_ms
+from glucast.core.alarms.scoring import low_event_onsets_ms
 from glucast.core.records import EventType, Floats, Readings
 from glucast.core.resampling import MAX_GAP_MS, measured_at
 from glucast.core.units import DAY_MS, HOUR_MS, MINUTE_MS

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
-from glucast.core.alarm_scoring import AlarmScore, score_alarms, score_risks
-from glucast.core.alarm_state import AlarmSettings, Kind, Sensitivity
-from glucast.core.alarms import JITTER_MS
+from glucast.core.alarms.rules import JITTER_MS
+from glucast.core.alarms.scoring import AlarmScore, score_alarms, score_risks
+from glucast.core.alarms.state import AlarmSettings, Kind, Sensitivity
 from glucast.core.forecast import Forecasts
 from glucast.core.records import Flags, Ints
 from glucast.core.resampling import Grid

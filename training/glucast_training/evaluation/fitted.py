@@ -101,7 +101,7 @@ def _examples(people: Sequence[Person], limit: int, tabulate: Tabulate) -> tuple
     changes = []
     for person, rows in zip(people, sample_rows(people, limit), strict=True):
         tables += map(tabulate, person.windows(rows))
-        targets_mgdl = person.targets_mgdl(HORIZONS_MINUTES)[rows]
+        targets_mgdl = person.targets_mgdl(HORIZONS_MINUTES, rows)
         changes.append(targets_mgdl - person.readings.mgdl[rows, None])
     return np.concatenate(tables), np.concatenate(changes)
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from scipy.ndimage import distance_transform_edt
 
-from glucast.core.alarm_scoring import low_event_onsets_ms
+from glucast.core.alarms.scoring import low_event_onsets_ms
 from glucast.core.forecast import HORIZONS_MINUTES, INTERVAL_STDS, Forecasts
 from glucast.core.records import Flags
 from glucast.core.resampling import MAX_GAP_MS

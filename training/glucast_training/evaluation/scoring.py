@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from glucast.core.alarm_scoring import AlarmScore
+from glucast.core.alarms.scoring import AlarmScore
 from glucast.core.errors import GlucastError
 from glucast.core.forecast import Forecasts
 from glucast.core.records import Floats

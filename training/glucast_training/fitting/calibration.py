@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from glucast.core.alarm_scoring import AlarmScore, score_risks
-from glucast.core.alarm_state import AlarmSettings, Sensitivity
+from glucast.core.alarms.scoring import AlarmScore, score_risks
+from glucast.core.alarms.state import AlarmSettings, Sensitivity
 from glucast.core.forecast import INTERVAL_STDS
 from glucast.core.records import Floats, Ints
 from glucast_training.fitting.examples import FitError

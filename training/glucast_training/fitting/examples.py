@@ -9,7 +9,7 @@ from glucast.core.errors import GlucastError
 from glucast.core.records import Flags, Floats, Ints
 from glucast.inference.bundle import compute_inputs
 from glucast_training.fitting.degrading import degraded_records, random_mask
-from glucast_training.fitting.recipe import Recipe
+from glucast_training.fitting.plan import Plan
 from glucast_training.person import Person
 
 # A person's share of the examples grows as their readings to this power: long records count for
@@ -41,7 +41,7 @@ class Examples:
 
 
 def draw_examples(
-    recipe: Recipe,
+    recipe: Plan,
     people: Sequence[Person],
     count: int,
     rng: np.random.Generator,
@@ -68,7 +68,7 @@ def draw_examples(
 
 
 def _examples_of(
-    recipe: Recipe,
+    recipe: Plan,
     person: Person,
     index: int,
     quota: float,

@@ -2,18 +2,12 @@
 
 import numpy as np
 
-from glucast.core.alarm_scoring import goes_low, low_event_onsets_ms
+from glucast.core.alarms.scoring import goes_low, low_event_onsets_ms
 from glucast.core.records import Floats, Ints, Readings
-from glucast.core.resampling import MATCH_MS, MAX_GAP_MS, measured_at
+from glucast.core.resampling import MATCH_MS, MAX_GAP_MS
 from glucast.core.units import MINUTE_MS
 
 _ONSET_WITHIN_MS = 30 * MINUTE_MS + MATCH_MS
-
-
-def forecast_targets(readings: Readings, at_ms: Ints, horizons_minutes: tuple[int, ...]) -> Floats:
-    """[moment, horizon]: the real reading, in mg/dL."""
-    ahead_ms = np.array(horizons_minutes) * MINUTE_MS
-    return measured_at(readings, at_ms[:, None] + ahead_ms).astype(np.float32)
 
 
 def low_targets(

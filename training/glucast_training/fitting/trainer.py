@@ -12,7 +12,7 @@ import tensorflow as tf
 
 from glucast.core.records import Floats
 from glucast_training.fitting.examples import Examples, FitError, draw_examples
-from glucast_training.fitting.recipe import Recipe, Tensor, Tensors
+from glucast_training.fitting.plan import Plan, Tensor, Tensors
 from glucast_training.fitting.varying import varied
 from glucast_training.person import Person
 
@@ -23,7 +23,7 @@ _PREDICTION_BATCH = 4_096
 
 @dataclass
 class Trainer:
-    recipe: Recipe
+    recipe: Plan
     training_people: Sequence[Person]
     validation_people: Sequence[Person]
     rng: np.random.Generator

@@ -5,7 +5,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from glucast.core.alarm_state import AlarmSettings
+from glucast.core.alarms.state import AlarmSettings
 from glucast.core.forecast import HORIZONS_MINUTES, INTERVAL_STDS, RISK_HORIZONS_MINUTES, Forecasts
 from glucast.core.records import Floats
 from glucast.core.windows import Windows

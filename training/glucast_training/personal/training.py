@@ -8,9 +8,9 @@ from typing import Any
 import keras
 
 from glucast.inference.bundle import Bundle
-from glucast_training.fitting.bundling import Fitted, fit_bundle
+from glucast_training.bundles.making import Fitted, fit_bundle
+from glucast_training.bundles.weights import restore
 from glucast_training.fitting.recipe import Recipe
-from glucast_training.fitting.weights import restore
 from glucast_training.person import Person
 from glucast_training.personal.comparison import Comparison, compare
 from glucast_training.personal.timeline import PersonalError, timeline

@@ -13,8 +13,8 @@ from glucast.api.bodies import header
 from glucast.api.service import service_of
 from glucast.engine.access import ALL_SCOPES, Access, digest_of_sha1, token_digest
 from glucast.engine.errors import UnknownTokenError
-from glucast.engine.nightscout.uploads import Client
 from glucast.engine.patient_settings import settings_from
+from glucast.nightscout.uploads import Client
 from glucast.store.encoding import Scope
 from glucast.store.patients import StoredPatient
 

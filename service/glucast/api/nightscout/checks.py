@@ -8,7 +8,7 @@ from glucast.api.nightscout.auth import ANY_SCOPE, API_SECRET, WRITE_SCOPE, iden
 from glucast.api.nightscout.routing import NightscoutRouter
 from glucast.api.service import TheEngine
 from glucast.engine.errors import UnknownTokenError
-from glucast.engine.nightscout.uploads import iso_time
+from glucast.nightscout.uploads import iso_time
 from glucast.store.encoding import Scope
 
 router = NightscoutRouter()

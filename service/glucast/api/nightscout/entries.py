@@ -14,9 +14,9 @@ from glucast.api.nightscout.schemas import (
     NightscoutReceipt,
 )
 from glucast.api.schemas import json_response, one_or_many
-from glucast.engine.nightscout.entries import add_entries
-from glucast.engine.nightscout.entry_queries import delete_entries, find_entries
-from glucast.engine.nightscout.filters import Filter, parse_filter
+from glucast.nightscout.entries import add_entries
+from glucast.nightscout.entry_queries import delete_entries, find_entries
+from glucast.nightscout.filters import Filter, parse_filter
 
 router = NightscoutRouter()
 

@@ -7,8 +7,8 @@ from glucast.api.nightscout.auth import READ_SCOPE, WRITE_SCOPE, Uploader
 from glucast.api.nightscout.routing import Find, NightscoutRouter
 from glucast.api.nightscout.schemas import NightscoutActivity, NightscoutReceipt, NightscoutRecord
 from glucast.api.schemas import json_response, one_or_many
-from glucast.engine.nightscout.activity import add_activity
-from glucast.engine.nightscout.uploads import new_id
+from glucast.nightscout.activity import add_activity
+from glucast.nightscout.uploads import new_id
 
 router = NightscoutRouter()
 

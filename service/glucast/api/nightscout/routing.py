@@ -8,7 +8,7 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.routing import APIRoute
 
 from glucast.api.problems import MEDIA_TYPE, REFUSALS, problem_response
-from glucast.engine.nightscout.filters import Filter, FilterError, parse_filter
+from glucast.nightscout.filters import Filter, FilterError, parse_filter
 
 # More than a year of one-minute readings; `islice` cannot take just any number.
 _MAX_COUNT = 1_000_000

@@ -14,7 +14,7 @@ from glucast.api.nightscout.schemas import (
     NightscoutTreatment,
 )
 from glucast.api.schemas import json_response, one_or_many
-from glucast.engine.nightscout.treatments import delete_treatments, find_treatments, save_treatments
+from glucast.nightscout.treatments import delete_treatments, find_treatments, save_treatments
 
 router = NightscoutRouter()
 

@@ -6,12 +6,12 @@ from typing import Literal, Self
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
+from glucast.actions import alarms
 from glucast.api.auth import Reader, Responder
 from glucast.api.bodies import SmallJsonRoute
 from glucast.api.problems import ProblemError
 from glucast.api.service import TheEngine
-from glucast.core.alarm_state import Kind, Snooze
-from glucast.engine import alarm_actions
+from glucast.core.alarms.state import Kind, Snooze
 from glucast.engine.times import to_datetime
 from glucast.store.encoding import PastAlarm
 
@@ -64,18 +64,18 @@ class RunningSnooze(BaseModel):
 @router.get("/alarms")
 async def list_alarms(engine: TheEngine, access: Reader) -> list[AlarmEntry]:
     """The last 500 alarms, oldest first."""
-    return [AlarmEntry.of(alarm) for alarm in await alarm_actions.alarm_history(engine, access)]
+    return [AlarmEntry.of(alarm) for alarm in await alarms.alarm_history(engine, access)]
 
 
 @router.post("/alarms/{alarm_id}/ack")
 async def acknowledge_alarm(engine: TheEngine, access: Responder, alarm_id: str) -> AlarmEntry:
     """Stops this alarm's repeats, except for `urgent_low`. An escalation is still sent."""
-    return AlarmEntry.of(await alarm_actions.acknowledge(engine, access, alarm_id))
+    return AlarmEntry.of(await alarms.acknowledge(engine, access, alarm_id))
 
 
 @router.get("/snooze")
 async def list_snoozes(engine: TheEngine, access: Reader) -> list[RunningSnooze]:
-    return [RunningSnooze.of(each) for each in await alarm_actions.running_snoozes(engine, access)]
+    return [RunningSnooze.of(each) for each in await alarms.running_snoozes(engine, access)]
 
 
 @router.post("/snooze")
@@ -83,10 +83,10 @@ async def snooze(engine: TheEngine, access: Responder, wanted: NewSnooze) -> Run
     """Holds back this kind and milder ones. A new urgent low is never held back."""
     if wanted.kind is Kind.URGENT_LOW and wanted.minutes > _MAX_URGENT_SNOOZE_MINUTES:
         raise ProblemError(422, f"minutes: at most {_MAX_URGENT_SNOOZE_MINUTES} for urgent_low")
-    return RunningSnooze.of(await alarm_actions.snooze(engine, access, wanted.kind, wanted.minutes))
+    return RunningSnooze.of(await alarms.snooze(engine, access, wanted.kind, wanted.minutes))
 
 
 @router.delete("/snooze", status_code=204)
 async def cancel_snooze(engine: TheEngine, access: Responder, kind: Kind | None = None) -> None:
     """Cancels the snooze of one kind, or all. What it held back is sent."""
-    await alarm_actions.cancel_snooze(engine, access, kind)
+    await alarms.cancel_snooze(engine, access, kind)

@@ -6,13 +6,13 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
+from glucast.actions import queries
 from glucast.api.auth import BEARER, Caller, PatientId, Reader, claimed_access
 from glucast.api.bodies import header
 from glucast.api.schemas import Forecast
 from glucast.api.service import TheEngine, service_of
 from glucast.core.accuracy import SCORED_DAYS
 from glucast.core.units import Unit
-from glucast.engine import queries
 from glucast.engine.forecast_json import in_unit
 from glucast.inference.catalog import DEFAULT_MODEL
 from glucast.store.encoding import Scope

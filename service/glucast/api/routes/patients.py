@@ -6,12 +6,12 @@ import orjson
 from fastapi import APIRouter, Body, Query, Response
 from pydantic import BaseModel, Field, ValidationError
 
+from glucast.actions import patients, queries
 from glucast.api.auth import Caller, Creator, Manager, Operator, SettingsReader
 from glucast.api.bodies import SmallJsonRoute
 from glucast.api.problems import invalid_body
 from glucast.api.schemas import Forecast, json_response
 from glucast.api.service import TheEngine
-from glucast.engine import patients, queries
 from glucast.engine.patient_settings import PatientSettings, settings_from
 
 router = APIRouter(prefix="/v1", tags=["patients"], route_class=SmallJsonRoute)

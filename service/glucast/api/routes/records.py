@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import orjson
 from fastapi import APIRouter, Query, Request, Response
 
+from glucast.actions.queries import records_between
 from glucast.api.auth import BEARER, PatientId, Reader, claimed_access
 from glucast.api.bodies import header, read_items
 from glucast.api.problems import ProblemError
@@ -33,7 +34,6 @@ from glucast.core.units import Unit
 from glucast.engine.access import Access
 from glucast.engine.engine import Engine, Write
 from glucast.engine.patient_settings import settings_from
-from glucast.engine.queries import records_between
 from glucast.engine.timeline import RecordChanges
 from glucast.engine.times import rfc3339
 from glucast.store.encoding import Scope

@@ -6,10 +6,10 @@ from typing import Any, Literal
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
+from glucast.actions import tokens
 from glucast.api.auth import Creator, Manager
 from glucast.api.bodies import SmallJsonRoute
 from glucast.api.service import TheEngine
-from glucast.engine import tokens
 from glucast.engine.times import to_datetime
 from glucast.store.encoding import Scope, Token
 

@@ -6,11 +6,11 @@ from typing import Any, Literal
 from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 
+from glucast.actions import webhooks
 from glucast.api.auth import Creator, Manager, Operator
 from glucast.api.bodies import SmallJsonRoute
 from glucast.api.service import TheEngine, service_of
-from glucast.core.alarm_state import Kind
-from glucast.engine import webhooks
+from glucast.core.alarms.state import Kind
 from glucast.engine.times import to_datetime
 from glucast.store.encoding import Webhook
 

@@ -10,7 +10,7 @@ from glucast.formats.cells import HIGH, LOW, header_words, is_missing, named_uni
 from glucast.formats.collector import CARB_PORTIONS, METER, OTHER_RECORD, Collector
 from glucast.formats.sections import is_all_words, refuse_other_header
 from glucast.formats.table import ABSENT, Row, Table, cell, find_column
-from glucast.formats.timestamps import only_order, parse_timestamp
+from glucast.formats.times.timestamps import only_order, parse_timestamp
 
 _CARBS = (
     r"(?:bwz carb input|.*(?:kh eingabe|kohlenhydrateingabe)|.*(?:saisie|apport|entree).* glucides"

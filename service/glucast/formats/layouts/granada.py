@@ -2,12 +2,12 @@
 
 from glucast.core.units import Unit
 from glucast.formats.cells import parse_glucose
-from glucast.formats.clock import STAMP_PER_MS
 from glucast.formats.collector import Collector
 from glucast.formats.sections import refuse_other_header
 from glucast.formats.table import ABSENT, Row, Table, cell, find_column
 from glucast.formats.tidy import patient_from_cell
-from glucast.formats.timestamps import Timestamp, parse_timestamp
+from glucast.formats.times.clock import STAMP_PER_MS
+from glucast.formats.times.timestamps import Timestamp, parse_timestamp
 
 _NAMES = ("patient id$", "measurement date$", "measurement time$", "measurement$")
 _MOST_SPELLINGS = 100_000

@@ -10,7 +10,7 @@ from glucast.formats.event_words import PORTIONS
 from glucast.formats.export import DateOrder, FormatError
 from glucast.formats.sections import Rows, is_all_words, refuse_other_header
 from glucast.formats.table import ABSENT, Row, Table, cell, locate_columns
-from glucast.formats.timestamps import only_order, parse_timestamp
+from glucast.formats.times.timestamps import only_order, parse_timestamp
 
 _PLACES = {
     "serial": (1, r"serial number|seriennummer|numero de seri"),

@@ -7,7 +7,6 @@ from typing import Any
 from glucast.core.errors import InvalidRecordError, ZoneNeededError
 from glucast.core.units import Unit
 from glucast.formats.cells import is_missing, parse_count, parse_glucose
-from glucast.formats.clock import instant_stamp
 from glucast.formats.collector import METER, OTHER_RECORD, Collector
 from glucast.formats.json_values import Document
 from glucast.formats.nightscout_records import (
@@ -17,7 +16,8 @@ from glucast.formats.nightscout_records import (
 )
 from glucast.formats.sections import refuse_other_header
 from glucast.formats.table import ABSENT, Row, Table, cell, find_column
-from glucast.formats.timestamps import parse_timestamp
+from glucast.formats.times.clock import instant_stamp
+from glucast.formats.times.timestamps import parse_timestamp
 
 NAME = "Nightscout"
 _ENTRY_FIELDS = {"sgv", "mbg", "slope"}

@@ -1,0 +1,1 @@
+"""What a caller asks of a patient: tokens, hooks, snoozes, imports and queries."""

@@ -1,0 +1,66 @@
+"""What a person, or the clock, does to an alarm."""
+
+from collections.abc import Callable
+
+from glucast.core.alarms import rules
+from glucast.core.alarms.state import AlarmState, Kind, Snooze
+from glucast.engine.access import Access
+from glucast.engine.drafts import Draft
+from glucast.engine.engine import Engine
+from glucast.engine.errors import NotFoundError
+from glucast.store.encoding import PastAlarm
+
+
+async def alarm_history(engine: Engine, access: Access) -> list[PastAlarm]:
+    await engine.glance(access)
+    return await engine.store.alarm_history(access.patient_id)
+
+
+async def acknowledge(engine: Engine, access: Access, alarm_id: str) -> PastAlarm:
+    """Acknowledging an alarm that has just ended is no error, and touches no other alarm."""
+    await _change(engine, access, lambda state, now_ms: rules.acknowledge(state, alarm_id, now_ms))
+    for alarm in await engine.store.alarm_history(access.patient_id):
+        if f"a{alarm.number}" == alarm_id:
+            return alarm
+    raise NotFoundError("alarm: the patient has none with that id")
+
+
+async def snooze(engine: Engine, access: Access, kind: Kind, minutes: float) -> Snooze:
+    state = await _change(engine, access, lambda old, now: rules.snooze(old, kind, minutes, now))
+    return state.snoozes[-1]
+
+
+async def cancel_snooze(engine: Engine, access: Access, kind: Kind | None) -> None:
+    await _change(engine, access, lambda state, _: rules.cancel_snooze(state, kind))
+
+
+async def expect_readings(engine: Engine, access: Access) -> None:
+    await _change(engine, access, rules.expect_readings)
+
+
+async def running_snoozes(engine: Engine, access: Access) -> list[Snooze]:
+    state = (await engine.glance(access)).alarm_state()
+    return [each for each in state.snoozes if each.until_ms > engine.clock()]
+
+
+async def run_timer(engine: Engine, patient_id: str) -> None:
+    """Safe to run twice, or in two processes: the version check lets one raise the alarm."""
+
+    async def tick(draft: Draft) -> None:
+        chosen = draft.settings.alarm_settings
+        draft.set_alarms(*rules.on_timer(draft.state, chosen, draft.now_ms))
+
+    try:
+        await engine.edit(Access(patient_id), tick)
+    except NotFoundError:
+        await engine.schedule.drop_timer(patient_id)
+
+
+async def _change(
+    engine: Engine, access: Access, change: Callable[[AlarmState, int], AlarmState]
+) -> AlarmState:
+    async def apply(draft: Draft) -> AlarmState:
+        draft.set_alarms(change(draft.state, draft.now_ms))
+        return draft.state
+
+    return await engine.edit(access, apply)

@@ -1,0 +1,160 @@
+"""How well notifications warned of the lows in a record, counted by event."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from glucast.core.alarms.replay import replay_alarms
+from glucast.core.alarms.state import AlarmSettings, Kind, NotificationType, Risk
+from glucast.core.records import Flags, Floats, Ints, Readings
+from glucast.core.resampling import MAX_GAP_MS
+from glucast.core.units import DAY_MS, HOUR_MS, MINUTE_MS, STEP_MS
+
+_EVENT_POINTS = 3  # 15 minutes, as in the consensus of Battelino 2023
+_SETTLING_MS = 30 * MINUTE_MS
+_WARNING_MS = HOUR_MS
+_LEAD_15_MINUTES = 14.5  # readings come a few seconds early or late
+_WORN_MS = 20 * MINUTE_MS
+_NIGHT_END_MS = 6 * HOUR_MS  # the consensus night starts at midnight
+
+
+@dataclass(frozen=True)
+class AlarmScore:
+    """Pools over people with `+`, starting from `AlarmScore()`."""
+
+    events: int = 0
+    leads_minutes: tuple[float, ...] = ()  # one for each warned event
+    false_alarms: int = 0
+    days: float = 0.0  # of sensor wear; a night's rate is for 24 hours of night
+    # The same for what fell at a known local time; None when no time zone was known.
+    day: "AlarmScore | None" = None
+    night: "AlarmScore | None" = None
+
+    def __add__(self, other: "AlarmScore | None") -> "AlarmScore":
+        if other is None:
+            return self
+        return AlarmScore(
+            self.events + other.events,
+            self.leads_minutes + other.leads_minutes,
+            self.false_alarms + other.false_alarms,
+            self.days + other.days,
+            self.day + other.day if self.day else other.day,
+            self.night + other.night if self.night else other.night,
+        )
+
+    @property
+    def warned(self) -> float | None:
+        return len(self.leads_minutes) / self.events if self.events else None
+
+    @property
+    def warned_15(self) -> float | None:
+        in_time = sum(lead >= _LEAD_15_MINUTES for lead in self.leads_minutes)
+        return in_time / self.events if self.events else None
+
+    @property
+    def median_lead_minutes(self) -> float | None:
+        return float(np.median(self.leads_minutes)) if self.leads_minutes else None
+
+    @property
+    def false_alarms_per_day(self) -> float | None:
+        return self.false_alarms / self.days if self.days else None
+
+    def figures(self) -> dict[str, Any]:
+        return {
+            "events": self.events,
+            "days": self.days,
+            "warned": self.warned,
+            "warned_15": self.warned_15,
+            "median_lead_minutes": self.median_lead_minutes,
+            "false_alarms_per_day": self.false_alarms_per_day,
+        }
+
+
+def low_event_onsets_ms(readings: Readings, low_threshold_mgdl: float = 70) -> Ints:
+    """An event starts with three 5-minute points below the threshold, and ends with three not."""
+    breaks = np.flatnonzero(np.diff(readings.time_ms) > MAX_GAP_MS) + 1
+    onsets_ms = [np.zeros(0, np.int64)]
+    for time_ms, mgdl in zip(
+        np.split(readings.time_ms, breaks), np.split(readings.mgdl, breaks), strict=True
+    ):
+        if not len(time_ms) or time_ms[-1] - time_ms[0] < _SETTLING_MS:
+            continue
+        grid_ms = np.arange(time_ms[0], time_ms[-1] + 1, STEP_MS)
+        below = (np.interp(grid_ms, time_ms, mgdl) < low_threshold_mgdl).astype(np.int64)
+        ahead = np.convolve(below, np.ones(_EVENT_POINTS, np.int64), "valid")
+        turns = np.flatnonzero((ahead == 0) | (ahead == _EVENT_POINTS))
+        starts_ms = grid_ms[turns[np.diff(ahead[turns], prepend=0) > 0]]
+        # Nothing could have warned of a low that the stretch begins in or just before.
+        onsets_ms.append(starts_ms[starts_ms - time_ms[0] >= _SETTLING_MS])
+    return np.concatenate(onsets_ms)
+
+
+def goes_low(readings: Readings, at_ms: Ints, within_ms: int, threshold_mgdl: float) -> Flags:
+    """Whether a reading after each time, and at most `within_ms` after, is below the threshold."""
+    low_ms = readings.time_ms[readings.mgdl < threshold_mgdl]
+    passed = np.searchsorted(low_ms, at_ms, side="right")
+    return np.asarray(np.searchsorted(low_ms, at_ms + within_ms, side="right") > passed)
+
+
+def score_alarms(
+    readings: Readings,
+    sent: Iterable[tuple[int, Kind]],
+    low_threshold_mgdl: float = 70,
+    utc_offset_minutes: Floats | None = None,
+) -> AlarmScore:
+    """`sent` holds the time and kind of each raised or repeated notification.
+
+    `utc_offset_minutes` has one value for each reading, NaN where the time zone is unknown.
+    """
+    lows = sorted((time_ms, kind) for time_ms, kind in sent if kind is not Kind.NO_DATA)
+    sent_ms = np.array([time_ms for time_ms, _ in lows], np.int64)
+    predicted_ms = sent_ms[np.array([kind is Kind.PREDICTED_LOW for _, kind in lows], bool)]
+    false_ms = predicted_ms[~goes_low(readings, predicted_ms, _WARNING_MS, low_threshold_mgdl)]
+
+    onsets_ms = low_event_onsets_ms(readings, low_threshold_mgdl)
+    earliest = np.searchsorted(sent_ms, onsets_ms - _WARNING_MS)
+    leads_minutes = (onsets_ms - np.append(sent_ms, np.inf)[earliest]) / MINUTE_MS
+    intervals_ms = np.diff(readings.time_ms)
+    worn_ms = intervals_ms * (intervals_ms <= _WORN_MS)
+
+    def tally(events: Flags, false: Flags, worn: Flags) -> AlarmScore:
+        leads = tuple(leads_minutes[events & (leads_minutes > 0)].tolist())
+        days = float(worn_ms[worn].sum() / DAY_MS)
+        return AlarmScore(int(events.sum()), leads, int(false.sum()), days)
+
+    moments_ms = (onsets_ms, false_ms, readings.time_ms[:-1])
+    whole = tally(*(np.ones(len(each), bool) for each in moments_ms))
+    if utc_offset_minutes is None or np.isnan(utc_offset_minutes).all():
+        return whole
+    clocks_ms = [_local_clock_ms(readings, utc_offset_minutes, each) for each in moments_ms]
+    return replace(
+        whole,
+        day=tally(*(clock_ms >= _NIGHT_END_MS for clock_ms in clocks_ms)),
+        night=tally(*(clock_ms < _NIGHT_END_MS for clock_ms in clocks_ms)),
+    )
+
+
+def score_risks(
+    readings: Readings,
+    probabilities: Floats,
+    level: float,
+    settings: AlarmSettings,
+    utc_offset_minutes: Floats | None = None,
+) -> AlarmScore:
+    """Scores what the real alarm rules send, given each reading's risk (NaN where it has none)."""
+    risks = (Risk(each, level) if each >= 0 else None for each in probabilities.tolist())
+    sent = [
+        (time_ms, notification.alarm.kind)
+        for moment in replay_alarms(readings, risks, settings)
+        for time_ms, notification in moment.sent
+        if notification.type is not NotificationType.CLEARED
+    ]
+    return score_alarms(readings, sent, settings.low_threshold_mgdl, utc_offset_minutes)
+
+
+def _local_clock_ms(readings: Readings, utc_offset_minutes: Floats, at_ms: Ints) -> Floats:
+    latest = np.maximum(np.searchsorted(readings.time_ms, at_ms, side="right") - 1, 0)
+    clock_ms: Floats = (at_ms + utc_offset_minutes[latest].astype(np.float64) * MINUTE_MS) % DAY_MS
+    return clock_ms

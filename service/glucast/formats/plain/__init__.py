@@ -1,0 +1,1 @@
+"""Tables in no vendor's layout."""

@@ -1,0 +1,1 @@
+"""Spellings of a time, time zones and daylight saving."""

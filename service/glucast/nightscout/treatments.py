@@ -1,0 +1,133 @@
+"""Treatments: documents that apps edit and read back, and the events that they stand for."""
+
+import asyncio
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+import orjson
+
+from glucast.core.errors import InvalidRecordError
+from glucast.core.summary import BLOCK_MS
+from glucast.engine.timeline import RecordChanges
+from glucast.nightscout.filters import Filter
+from glucast.nightscout.treatment_edits import TreatmentEdit
+from glucast.nightscout.treatment_parsing import MAX_PLANNED_MS, id_from, parse_treatment
+from glucast.nightscout.uploads import (
+    Client,
+    Reply,
+    Result,
+    commit_documents,
+    in_turn,
+    log_rejections,
+    new_id,
+    without_stalling,
+)
+from glucast.store.documents import (
+    Held,
+    Treatment,
+    put_treatments,
+    read_treatments,
+    unpack_treatments,
+)
+
+# For judging how much work a block is before it is unpacked.
+_PACKED_BYTES_A_TREATMENT = 40
+
+
+async def save_treatments(client: Client, items: list[Any]) -> list[Reply]:
+    """Creates or replaces each. One reply for each item, in order."""
+    limits = client.engine.clock(), client.engine.settings.retention_ms
+
+    def parse(item: object) -> list[Treatment] | InvalidRecordError:
+        try:
+            return parse_treatment(item, client.zone, *limits)
+        except InvalidRecordError as error:
+            return error
+
+    def put(edit: TreatmentEdit, parts: list[Treatment] | InvalidRecordError) -> Reply:
+        try:
+            if isinstance(parts, InvalidRecordError):
+                raise parts
+            first, *_ = map(edit.put, parts)
+        except InvalidRecordError as error:
+            return {"_id": new_id(), "rejected": str(error)}
+        return _document(first)
+
+    parsed = await without_stalling(len(items), lambda: list(map(parse, items)))
+    usable = [each for parts in parsed if isinstance(parts, list) for each in parts]
+    replies = await _edit(
+        client,
+        {each.time_ms // BLOCK_MS for each in usable},
+        {name for each in usable for name in each.ids},
+        lambda edit: [put(edit, parts) for parts in parsed],
+        len(items),
+    )
+    log_rejections("treatments", replies)
+    return replies
+
+
+async def delete_treatments(client: Client, wanted: Filter, name: str | None = None) -> int:
+    """Those that match, and that have the `_id` or `identifier` `name` if one is given."""
+    ids = set() if name is None else {id_from(name)}
+
+    def remove(edit: TreatmentEdit) -> int:
+        named = [each for each in edit.held() if not ids or ids.intersection(each.ids)]
+        matches = [each for each in named if wanted.matches(_document(each))]
+        for each in matches:
+            edit.remove(each)
+        return len(matches)
+
+    return await _edit(client, () if ids else _blocks(client, wanted), ids, remove)
+
+
+async def find_treatments(client: Client, wanted: Filter, count: int) -> list[Reply]:
+    """Newest first."""
+    engine = client.engine
+    oldest_ms = engine.clock() - engine.settings.retention_ms
+    blocks = _blocks(client, wanted)
+    held = await read_treatments(engine.connection, client.access.patient_id, blocks)
+
+    def newest_first() -> Iterator[Reply]:
+        for block in sorted(held.packed, reverse=True):
+            treatments = sorted(unpack_treatments(held.packed[block]), key=lambda t: t.time_ms)
+            yield from (_document(t) for t in reversed(treatments) if t.time_ms >= oldest_ms)
+
+    matches = islice(filter(wanted.matches, newest_first()), count)
+    unused = {"carbs": None, "insulin": None}
+    return await asyncio.to_thread(lambda: [unused | each for each in matches])
+
+
+def _document(treatment: Treatment) -> Reply:
+    return {"_id": treatment.ids[0], **orjson.loads(treatment.json)}
+
+
+def _blocks(client: Client, wanted: Filter) -> range:
+    now_ms, retention_ms = client.engine.clock(), client.engine.settings.retention_ms
+    span_ms = wanted.span_ms({"created_at"}, now_ms - retention_ms, now_ms + MAX_PLANNED_MS)
+    return range(span_ms[0] // BLOCK_MS, span_ms[1] // BLOCK_MS + 1)
+
+
+async def _edit(
+    client: Client,
+    blocks: Iterable[int],
+    ids: Iterable[str],
+    change: Callable[[TreatmentEdit], Result],
+    new_records: int = 0,
+) -> Result:
+    def work(held: Held) -> tuple[Result, RecordChanges, dict[int, bytes], dict[str, int | None]]:
+        edit = TreatmentEdit(held.packed)
+        return change(edit), edit.record_changes(), edit.changed_blocks(), edit.changed_times_ms()
+
+    async def attempt() -> Result:
+        redis = client.engine.connection
+        held = await read_treatments(redis, client.access.patient_id, blocks, ids)
+        records = new_records + sum(map(len, held.packed.values())) // _PACKED_BYTES_A_TREATMENT
+        result, changes, packed, times_ms = await without_stalling(records, work, held)
+        if packed:
+            await commit_documents(
+                client, held.version, changes, lambda to: put_treatments(to, packed, times_ms)
+            )
+        return result
+
+    return await in_turn(client, attempt)

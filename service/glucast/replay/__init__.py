@@ -1,0 +1,1 @@
+"""A record through the live logic, and its report."""

@@ -1,0 +1,75 @@
+"""A whole record through the live logic, with no server: each reading arrives at its own time."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+from itertools import repeat
+
+import numpy as np
+
+from glucast.core.alarms.replay import Moment, replay_alarms
+from glucast.core.alarms.state import Risk, Sensitivity
+from glucast.core.deduplication import distinct
+from glucast.core.records import Events, Floats, Readings
+from glucast.core.windows import windows_of_record
+from glucast.engine.forecast_json import render_forecasts
+from glucast.engine.patient_settings import PatientSettings
+from glucast.engine.prediction import predict
+from glucast.engine.times import utc_offset_minutes
+from glucast.inference.catalog import Catalog
+
+
+@dataclass(frozen=True)
+class Replayed:
+    """One row for each distinct reading."""
+
+    readings: Readings
+    utc_offset_minutes: Floats
+    mean_mgdl: Floats
+    std_mgdl: Floats
+    gave_way: list[bool]  # whether the default model stood in for the chosen one
+    risks: dict[Sensitivity, list[Risk | None]]
+    moments: list[Moment]
+    stored_forecasts: list[bytes]  # empty unless asked for
+
+
+def replay_record(
+    catalog: Catalog,
+    readings: Readings,
+    events: Events,
+    settings: PatientSettings,
+    zone: tzinfo | None = None,
+    render: bool = False,
+) -> Replayed:
+    """Takes merged records, with at least one reading. `zone` stands in for the settings' own."""
+    catalog.get(settings.model_name)
+    readings, zone = distinct(readings), zone or settings.zone
+    offsets = np.array([utc_offset_minutes(ms, zone) for ms in readings.time_ms.tolist()])
+    means, stds, rendered = [], [], []
+    gave_way: list[bool] = []
+    risks: dict[Sensitivity, list[Risk | None]] = {each: [] for each in Sensitivity}
+    for windows in windows_of_record(readings, events, offsets, settings.profile, batch_size=512):
+        each = [settings] * len(windows)
+        predictions = predict(catalog, windows, each)
+        if render:
+            newest = readings[len(gave_way) : len(gave_way) + len(windows)]
+            rendered += render_forecasts(windows, newest, predictions, each)
+        means.append(predictions.forecasts.mean_mgdl)
+        stds.append(predictions.forecasts.std_mgdl)
+        gave_way += [
+            all(source is None or source.name != settings.model_name for source in sources)
+            for sources in zip(predictions.forecaster, predictions.risk_source, strict=True)
+        ]
+        for sensitivity, so_far in risks.items():
+            so_far += predictions.alarm_risks(repeat(sensitivity))
+    chosen_risks = risks[settings.alarms.sensitivity]
+    moments = list(replay_alarms(readings, chosen_risks, settings.alarm_settings))
+    return Replayed(
+        readings,
+        offsets,
+        np.concatenate(means),
+        np.concatenate(stds),
+        gave_way,
+        risks,
+        moments,
+        rendered,
+    )

@@ -1,0 +1,1 @@
+"""The process: its socket, workers, logs and background work."""

@@ -1,0 +1,164 @@
+"""Starting and stopping the service: its store, its admin token, its socket and its workers."""
+
+import asyncio
+import gc
+import logging
+import multiprocessing
+import os
+import resource
+import secrets
+import signal
+import socket
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from pathlib import Path
+
+import uvicorn
+from pydantic import SecretStr
+from starlette.types import ASGIApp
+from uvicorn.supervisors import Multiprocess
+
+from glucast.core.errors import GlucastError
+from glucast.inference.catalog import Catalog
+from glucast.server.logs import configure_logs
+from glucast.server.worker import create_app
+from glucast.settings import Settings
+from glucast.store.connection import Connection, StoreUnavailableError
+from glucast.store.embedded import embedded_server
+from glucast.store.patients import PatientStore
+
+log = logging.getLogger(__name__)
+
+ADMIN_TOKEN_FILE = "admin-token"
+_DRAIN_SECONDS = 20
+# A worker that is silent for this long is replaced. Its imports count, on a busy machine too.
+_WORKER_SILENCE_SECONDS = 20
+_BACKLOG = 4_096
+_OPEN_FILES = 65_536
+
+
+def run_service(settings: Settings) -> None:
+    """Returns after SIGTERM or Ctrl-C, once the requests under way have been answered."""
+    configure_logs(settings.log_level)
+    # A worker that cannot load the models would be started again and again.
+    if settings.models or settings.workers > 1:
+        Catalog(settings.models).check_own_bundles()
+    # uvicorn raises the signal again after draining; the store must still be stopped in order.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    with ExitStack() as stack, suppress(KeyboardInterrupt):
+        settings = stack.enter_context(running_store(settings))
+        listener = stack.enter_context(listen(settings.host, settings.port))
+        config = uvicorn_config(partial(_worker_app, settings), settings.workers)
+        log.info("serving on %s", base_url(listener))
+        if settings.workers == 1:
+            uvicorn.Server(config).run([listener])
+        else:
+            metrics_dir = stack.enter_context(tempfile.TemporaryDirectory(prefix="glucast-"))
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = metrics_dir
+            _Workers(config, [listener]).run()
+
+
+class _Workers(Multiprocess):
+    def terminate_all(self) -> None:
+        super().terminate_all()
+        # Left open, it would take connections during the drain that nobody will answer.
+        for listener in self.sockets:
+            listener.close()
+
+
+@contextmanager
+def running_store(settings: Settings) -> Iterator[Settings]:
+    """The settings with a Redis URL and an admin token, for as long as the store runs."""
+    with ExitStack() as stack:
+        url = settings.redis_url or SecretStr(
+            stack.enter_context(embedded_server(settings.data_dir))
+        )
+        asyncio.run(_check_store(url.get_secret_value(), settings.redis_timeout_seconds))
+        token = settings.admin_token or _kept_admin_token(settings.data_dir)
+        yield settings.model_copy(update={"redis_url": url, "admin_token": token})
+
+
+def listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family, backlog=_BACKLOG)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown host"
+        raise GlucastError(
+            f"cannot listen on {host}:{port}: {cause}; choose another --host or --port"
+        ) from None
+
+
+def base_url(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def uvicorn_config(make_app: Callable[[], ASGIApp], workers: int = 1) -> uvicorn.Config:
+    return uvicorn.Config(
+        make_app,
+        factory=True,
+        workers=workers,
+        lifespan="on",
+        ws="none",
+        log_config=None,
+        # Its access log prints query strings, where some uploaders put their secret.
+        access_log=False,
+        proxy_headers=False,
+        server_header=False,
+        backlog=_BACKLOG,
+        timeout_keep_alive=75,
+        timeout_worker_healthcheck=_WORKER_SILENCE_SECONDS,
+        timeout_graceful_shutdown=_DRAIN_SECONDS,
+    )
+
+
+def _worker_app(settings: Settings) -> ASGIApp:
+    configure_logs(settings.log_level)
+    if parent := multiprocessing.parent_process():
+        threading.Thread(target=_end_with, args=[parent], daemon=True).start()
+    # Receivers that hang hold sockets; the usual 1,024 would then shut out new readings.
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _OPEN_FILES)), hard))
+    app = create_app(settings)
+    # A batch makes thousands of short-lived objects; collecting at the default rate, over all
+    # that start-up made, shows in the latency.
+    gc.freeze()
+    gc.set_threshold(50_000)
+    log.info("worker started", extra={"fields": {"pid": os.getpid()}})
+    return app
+
+
+def _end_with(parent: multiprocessing.process.BaseProcess) -> None:
+    """A worker left behind by a killed parent would keep the port from a restart."""
+    parent.join()
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+async def _check_store(url: str, timeout_seconds: float) -> None:
+    connection = Connection(url, timeout_seconds)
+    try:
+        # Redis may only be late. Until it answers, requests and /readyz get a 503.
+        with suppress(StoreUnavailableError):
+            await PatientStore(connection).check_format()
+    finally:
+        await connection.close()
+
+
+def _kept_admin_token(data_dir: Path) -> SecretStr:
+    path = data_dir / ADMIN_TOKEN_FILE
+    data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with open(path, "a+", opener=partial(os.open, mode=0o600)) as file:
+        file.seek(0)
+        if not (token := file.read().strip()):
+            token = f"gca{secrets.token_hex(20)}"
+            file.write(f"{token}\n")
+            file.flush()
+            os.fsync(file.fileno())
+    log.info("the admin token is in %s", path)
+    return SecretStr(token)

@@ -1,0 +1,45 @@
+"""Puts one worker's parts together."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI
+
+from glucast.actions.imports import Importer
+from glucast.api.app import build_api
+from glucast.api.gateway import Gateway
+from glucast.api.rate_limit import RateLimit
+from glucast.api.service import Service
+from glucast.delivery.sender import Sender
+from glucast.engine.access import token_digest
+from glucast.engine.engine import Engine
+from glucast.engine.times import Clock, system_clock
+from glucast.inference.catalog import Catalog
+from glucast.outbound.targets import TargetGuard
+from glucast.server.background import background_work
+from glucast.settings import Settings
+from glucast.store.connection import Connection
+
+
+def create_app(settings: Settings, clock: Clock = system_clock) -> Gateway:
+    """`settings` has its Redis URL and admin token filled in; `process.running_store` does that."""
+    assert settings.redis_url
+    assert settings.admin_token
+    connection = Connection(
+        settings.redis_url.get_secret_value(),
+        settings.redis_timeout_seconds,
+        settings.wait_replicas,
+    )
+    engine = Engine(connection, Catalog(settings.models), settings, clock)
+    guard = TargetGuard(settings.webhook_allowed_networks)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        async with background_work(engine, Sender(guard, settings.webhook_timeout_seconds)):
+            yield
+        await connection.close()
+
+    rate_limit = RateLimit(settings.requests_per_minute)
+    admin_digest = token_digest(settings.admin_token.get_secret_value().encode())
+    service = Service(engine, Importer(engine), guard, rate_limit, admin_digest)
+    return Gateway(build_api(lifespan=lifespan), service)

@@ -1,0 +1,1 @@
+"""From a named recipe to a bundle, and from a bundle back to its network."""
