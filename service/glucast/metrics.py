@@ -34,7 +34,7 @@ DELIVERY_SECONDS = Histogram(
 _STORE_FAILURES = Counter("glucast_store_failures", "Calls that Redis did not confirm", ["cause"])
 STORE_FAILURES = {
     cause: _STORE_FAILURES.labels(cause)
-    for cause in ("unreachable", "memory", "replicas", "refused")
+    for cause in ("unreachable", "memory", "replicas", "moving", "refused")
 }
 SHARDS_UNREACHABLE = Gauge(
     "glucast_shards_unreachable",

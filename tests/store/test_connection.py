@@ -3,8 +3,9 @@ import contextlib
 
 import pytest
 
-from glucast.store.connection import Connection, Script, StoreUnavailableError
+from glucast.store.connection import Connection, StoreUnavailableError
 from glucast.store.keys import ALL_SHARDS
+from glucast.store.script import Script
 from tests.support.instances import eventually
 from tests.support.redis_servers import HANG_GUARD_SECONDS, RedisCluster
 

@@ -29,7 +29,6 @@ from glucast.server.worker import create_app
 from glucast.settings import Settings
 from glucast.store.connection import Connection, StoreUnavailableError
 from glucast.store.embedded import embedded_server
-from glucast.store.patients import PatientStore
 
 log = logging.getLogger(__name__)
 
@@ -145,7 +144,7 @@ async def _check_store(url: str, timeout_seconds: float) -> None:
     try:
         # Redis may only be late. Until it answers, requests and /readyz get a 503.
         with suppress(StoreUnavailableError):
-            await PatientStore(connection).check_format()
+            await connection.check_format()
     finally:
         await connection.close()
 

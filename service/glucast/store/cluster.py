@@ -8,7 +8,7 @@ import asyncio
 import random
 
 from redis.crc import key_slot
-from redis.exceptions import MovedError
+from redis.exceptions import AskError
 
 from glucast.store.node import Node
 
@@ -30,15 +30,18 @@ class Cluster:
         return bool(self._primaries)
 
     def owner(self, tag: str) -> Node:
-        """`tag` is a key up to the end of its hash tag. The seed refuses a slot that nobody has."""
+        """The seed refuses a slot that nobody has."""
         if tag not in self._owners:
             slot = key_slot(tag.encode())
             holders = (node for slots, node in self._primaries if slot in slots)
             self._owners[tag] = next(holders, self._seed)
         return self._owners[tag]
 
-    def follow(self, tag: str, redirect: MovedError, sender: Node) -> None:
-        self._owners[tag] = self._node((redirect.host or sender.host, redirect.port))
+    def target(self, redirect: AskError, sender: Node) -> Node:
+        return self._node((redirect.host or sender.host, redirect.port))
+
+    def follow(self, tag: str, redirect: AskError, sender: Node) -> None:
+        self._owners[tag] = self.target(redirect, sender)
 
     def renew_soon(self) -> None:
         if self._renewal is None or self._renewal.done():

@@ -6,9 +6,9 @@ from typing import Any
 
 from glucast.core.alarms.state import AlarmState
 from glucast.core.summary import BLOCK_MS, DIGEST, RING_BLOCKS
-from glucast.store.connection import Item, Script
 from glucast.store.encoding import Message, PastAlarm, Token, Track, Webhook, pack
 from glucast.store.keys import OPERATOR, PatientKeys
+from glucast.store.script import Item, Script
 
 HISTORY_LENGTH = 500
 
@@ -23,8 +23,8 @@ COMMIT = Script(
           if tonumber(field:sub(2)) < command[3] then redis.call('HDEL', command[2], field) end
         end
       elseif command[1] == 'UNQUEUE' then
-        for _, field in ipairs(redis.call('HKEYS', command[2])) do
-          redis.call('ZREM', command[3], command[4] .. field)
+        for _, field in ipairs(redis.call('HKEYS', command[3])) do
+          redis.call('ZREM', command[2], command[4] .. field)
         end
       else
         redis.call(unpack(command))
@@ -51,7 +51,9 @@ class Commit:
             self._commands.append(("ZADD", keys.shard.patients, "0", keys.id))
 
     def item(self) -> Item:
-        return self.keys.patient, (self._expected, self._commands)
+        """Each command names one key, as its first argument. The patient's comes first."""
+        keys = {command[1]: None for command in self._commands}
+        return tuple(keys), (self._expected, self._commands)
 
     def set_settings(self, settings_json: bytes) -> None:
         self._fields += "settings", settings_json
@@ -100,7 +102,7 @@ class Commit:
             self._commands.append(("PEXPIRE", self.keys.named(what), str(retention_ms + BLOCK_MS)))
 
     def also(self, *command: str | bytes | int) -> None:
-        """For other modules of the store: a command that cannot fail, on this patient's keys."""
+        """For other modules of the store: a command that cannot fail, on one key of this shard."""
         self._commands.append(command)
 
     def set_webhooks(self, hooks: Iterable[Webhook]) -> None:
@@ -132,7 +134,7 @@ class Commit:
         keys, shard = self.keys, self.keys.shard
         self._commands = [
             ("DEL", keys.patient),
-            ("UNQUEUE", keys.named("messages"), shard.outbox, f"{keys.id}:"),
-            ("DEL", *map(keys.named, keys.OTHERS)),
+            ("UNQUEUE", shard.outbox, keys.named("messages"), f"{keys.id}:"),
+            *(("DEL", keys.named(what)) for what in keys.OTHERS),
             *(("ZREM", index, keys.id) for index in (shard.patients, shard.alarming, shard.timers)),
         ]

@@ -5,15 +5,14 @@ to a single server, and in one call for each shard, pipelined, to a cluster.
 """
 
 import asyncio
-import hashlib
 import logging
 import time
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-import msgpack
 from redis.exceptions import (
+    AskError,
     AuthenticationError,
     ClusterCrossSlotError,
     ClusterDownError,
@@ -21,42 +20,50 @@ from redis.exceptions import (
     NoScriptError,
     OutOfMemoryError,
     ResponseError,
+    TryAgainError,
 )
 
 from glucast import metrics
 from glucast.core.errors import GlucastError
 from glucast.store.cluster import Cluster
+from glucast.store.keys import FORMAT_KEY, STORE_FORMAT, hash_tag
 from glucast.store.node import Command, Node, UnconfirmedError
+from glucast.store.script import Item, Script, first_key
 
 log = logging.getLogger(__name__)
 
-_ONLY_FROM_A_CLUSTER = (MovedError, ClusterCrossSlotError, ClusterDownError)
+# With these, Redis has run nothing, so the same call may be made again.
+_REDIRECTS = (MovedError, AskError, TryAgainError)
+_ONLY_FROM_A_CLUSTER = (*_REDIRECTS, ClusterCrossSlotError, ClusterDownError)
+# Most slots move within these pauses. They hold up the whole batch, so a slot that outlasts them
+# is not waited for again for a while.
+_REDIRECT_PAUSES_SECONDS = (0, 0.01, 0.02, 0.04, 0.08, 0.16)
+_IMPATIENT_SECONDS = 5
 _LOG_EVERY_SECONDS = 30
-
-# A key that places the item in its shard, and what the script is given as `item`.
-Item = tuple[str, Any]
 
 
 class StoreUnavailableError(GlucastError):
     """Redis did not confirm the work. Whether a write took effect is unknown; repeat it."""
 
 
-class Script:
-    def __init__(self, each_item: str, writes: bool = False) -> None:
-        """`each_item` is the body of a Lua function of `key` and `item`."""
-        self.source = (
-            f"local function run(key, item)\n{each_item}\nend\n"
-            "local results = {}\n"
-            "for i, item in ipairs(cmsgpack.unpack(ARGV[1])) do\n"
-            "  results[i] = run(KEYS[i], item) or false\n"
-            "end\n"
-            "return results"
-        )
-        self.sha = hashlib.sha1(self.source.encode(), usedforsecurity=False).hexdigest()
-        self.writes = writes
+class StoreFormatError(GlucastError):
+    """The store was written by a later release."""
 
 
-_COMMAND = Script("return redis.call(item[1], key, unpack(item, 2))")
+_RUN_COMMAND = "return redis.call(item[1], key, unpack(item, 2))"
+_COMMAND = Script(_RUN_COMMAND)
+_READ_COMMAND = Script(_RUN_COMMAND, only_reads=True)
+_READS = {"GET", "HGET", "HGETALL", "HVALS", "LRANGE", "ZRANGEBYLEX"}
+# DEL goes first so that a Redis at its memory limit allows the SET.
+_RAISE_FORMAT = Script(
+    """
+    local found = redis.call('GET', key)
+    if found and found ~= '1' then return found end
+    redis.call('DEL', key)
+    redis.call('SET', key, item)
+    return item
+    """
+)
 
 
 class Connection:
@@ -64,22 +71,34 @@ class Connection:
         self._server = Node.from_url(url, timeout_seconds, wait_replicas)
         self._cluster = Cluster(self._server)
         self._quiet_until: dict[str, float] = {}
-        # Lua's MessagePack has no binary type; its strings hold any bytes.
-        self._pack = msgpack.Packer(use_bin_type=False).pack
+        self._impatient_until: dict[str, float] = {}
+        self._format_is_ours = False
+
+    async def check_format(self) -> None:
+        """Marks an empty or older store as ours, so that an older release will refuse it."""
+        ours = b"%d" % STORE_FORMAT
+        (found,) = await self._run(_READ_COMMAND, [(FORMAT_KEY, ["GET"])])
+        if found in (None, b"1"):
+            (found,) = await self._run(_RAISE_FORMAT, [(FORMAT_KEY, ours)])
+        if isinstance(found, StoreUnavailableError):
+            raise found
+        self._format_is_ours = found == ours
+        if not self._format_is_ours:
+            raise StoreFormatError(
+                f"Redis holds store format {found.decode(errors='replace')}; this glucast reads "
+                f"{STORE_FORMAT}. Run the release that wrote it, or a later one"
+            )
 
     async def run(self, script: Script, items: Sequence[Item]) -> list[Any]:
         """One result an item. Where a shard failed, its items hold a StoreUnavailableError."""
         if not items:
             return []
-        if not self._cluster.is_known:
-            (reply,) = await self._run_on(self._server, script, [items])
-            if isinstance(reply, list):
-                return reply
-            if isinstance(reply, _ONLY_FROM_A_CLUSTER):
-                await self._cluster.renew()
-            if not self._cluster.is_known:
-                return [self._unavailable(reply)] * len(items)
-        return await self._run_on_cluster(script, items)
+        if not (self._format_is_ours or script.only_reads):
+            try:
+                await self.check_format()
+            except GlucastError as error:
+                return [StoreUnavailableError(*error.args)] * len(items)
+        return await self._run(script, items)
 
     async def run_all(self, script: Script, items: Sequence[Item]) -> list[Any]:
         """As `run`, but raises if any item failed."""
@@ -100,7 +119,8 @@ class Connection:
     async def commands(self, commands: Sequence[tuple[Any, ...]]) -> list[Any]:
         """Plain one-key commands, each as (name, key, *arguments), in one round trip."""
         items = [(key, [name, *map(str, arguments)]) for name, key, *arguments in commands]
-        return await self.run_all(_COMMAND, items)
+        only_reads = _READS.issuperset(name for name, *_ in commands)
+        return await self.run_all(_READ_COMMAND if only_reads else _COMMAND, items)
 
     async def command(self, name: str, key: str, *arguments: str | int) -> Any:
         return (await self.commands([(name, key, *arguments)]))[0]
@@ -109,54 +129,71 @@ class Connection:
         await self._cluster.close()
         await self._server.close()
 
-    async def _run_on(
-        self, node: Node, script: Script, groups: Sequence[Sequence[Item]], cached: bool = True
-    ) -> list[Any]:
-        """For each group of items, the list of their results or an exception."""
-        head = ("EVALSHA", script.sha) if cached else ("EVAL", script.source)
-        calls: list[Command] = []
-        for group in groups:
-            keys, arguments = zip(*group, strict=True)
-            calls.append((*head, len(keys), *keys, self._pack(arguments)))
-        replies = await (node.write(calls, keys[0]) if script.writes else node.exchange(calls))
-        if missed := [row for row, reply in enumerate(replies) if isinstance(reply, NoScriptError)]:
-            again = await self._run_on(node, script, [groups[row] for row in missed], cached=False)
-            for row, reply in zip(missed, again, strict=True):
-                replies[row] = reply
-        return replies
+    async def _run(self, script: Script, items: Sequence[Item]) -> list[Any]:
+        if not self._cluster.is_known:
+            (reply,) = await _run_on(self._server, script, [items])
+            if isinstance(reply, list):
+                return reply
+            if isinstance(reply, _ONLY_FROM_A_CLUSTER):
+                await self._cluster.renew()
+            if not self._cluster.is_known:
+                return [self._unavailable(reply)] * len(items)
+        return await self._run_on_cluster(script, items)
 
     async def _run_on_cluster(self, script: Script, items: Sequence[Item]) -> list[Any]:
         cluster = self._cluster
         rows_by_tag: dict[str, list[int]] = defaultdict(list)
-        for row, (key, _) in enumerate(items):
-            rows_by_tag[key[: key.find("}") + 1] or key].append(row)
+        for row, item in enumerate(items):
+            rows_by_tag[hash_tag(first_key(item))].append(row)
+        tags_by_node: dict[Node, list[str]] = defaultdict(list)
+        for tag in rows_by_tag:
+            tags_by_node[cluster.owner(tag)].append(tag)
         results: list[Any] = [None] * len(items)
 
-        async def run_shards(tags: list[str], may_redirect: bool) -> None:
-            tags_by_node: dict[Node, list[str]] = defaultdict(list)
-            for tag in tags:
-                tags_by_node[cluster.owner(tag)].append(tag)
-            await asyncio.gather(*(run_node(*each, may_redirect) for each in tags_by_node.items()))
+        def keep(tag: str, reply: Any) -> None:
+            if isinstance(reply, Exception):
+                if not isinstance(reply, UnconfirmedError | OutOfMemoryError):
+                    cluster.renew_soon()
+                reply = [self._unavailable(reply)] * len(rows_by_tag[tag])
+            for row, result in zip(rows_by_tag[tag], reply, strict=True):
+                results[row] = result
 
-        async def run_node(node: Node, tags: list[str], may_redirect: bool) -> None:
+        async def follow(tag: str, group: list[Item], node: Node, redirect: Exception) -> None:
+            keep(tag, await self._follow(script, tag, group, node, redirect))
+
+        async def run_node(node: Node, tags: list[str]) -> None:
             groups = [[items[row] for row in rows_by_tag[tag]] for tag in tags]
-            moved = []
-            for tag, reply in zip(tags, await self._run_on(node, script, groups), strict=True):
-                if isinstance(reply, Exception):
-                    if not isinstance(reply, UnconfirmedError | OutOfMemoryError):
-                        cluster.renew_soon()
-                    if may_redirect and isinstance(reply, MovedError):
-                        cluster.follow(tag, reply, node)
-                        moved.append(tag)
-                        continue
-                    reply = [self._unavailable(reply)] * len(rows_by_tag[tag])
-                for row, result in zip(rows_by_tag[tag], reply, strict=True):
-                    results[row] = result
-            if moved:
-                await run_shards(moved, may_redirect=False)
+            replies = await _run_on(node, script, groups)
+            redirected = []
+            for tag, group, reply in zip(tags, groups, replies, strict=True):
+                if isinstance(reply, _REDIRECTS):
+                    redirected.append(follow(tag, group, node, reply))
+                else:
+                    keep(tag, reply)
+            await asyncio.gather(*redirected)
 
-        await run_shards(list(rows_by_tag), may_redirect=True)
+        await asyncio.gather(*(run_node(*each) for each in tags_by_node.items()))
         return results
+
+    async def _follow(
+        self, script: Script, tag: str, group: list[Item], node: Node, reply: Any
+    ) -> Any:
+        """Runs one shard's items again, after `node` replied that its slot moved or is moving."""
+        cluster = self._cluster
+        patient = time.monotonic() >= self._impatient_until.get(tag, 0)
+        for pause in _REDIRECT_PAUSES_SECONDS if patient else (0,):
+            await asyncio.sleep(pause)
+            if isinstance(reply, MovedError):
+                cluster.follow(tag, reply, node)
+                cluster.renew_soon()
+            asking = type(reply) is AskError
+            node = cluster.target(reply, node) if asking else cluster.owner(tag)
+            (reply,) = await _run_on(node, script, [group], asking=asking)
+            if not isinstance(reply, _REDIRECTS):
+                return reply
+        if patient:
+            self._impatient_until[tag] = time.monotonic() + _IMPATIENT_SECONDS
+        return reply
 
     def _unavailable(self, error: Exception) -> StoreUnavailableError:
         cause, message = _explain(error)
@@ -167,6 +204,28 @@ class Connection:
         return StoreUnavailableError(message)
 
 
+async def _run_on(
+    node: Node,
+    script: Script,
+    groups: Sequence[Sequence[Item]],
+    asking: bool = False,
+    cached: bool = True,
+) -> list[Any]:
+    """For each group of items, the list of their results or an exception."""
+    calls: list[Command] = [script.call(group, cached) for group in groups]
+    if asking:
+        calls = [each for call in calls for each in (("ASKING",), call)]
+    written = first_key(groups[0][0])
+    replies = await (node.write(calls, written) if script.writes else node.exchange(calls))
+    if asking:
+        replies = replies[1::2]
+    if missed := [row for row, reply in enumerate(replies) if isinstance(reply, NoScriptError)]:
+        again = await _run_on(node, script, [groups[row] for row in missed], asking, cached=False)
+        for row, reply in zip(missed, again, strict=True):
+            replies[row] = reply
+    return replies
+
+
 def _explain(error: Exception) -> tuple[str, str]:
     """Names the cause without Redis's own text, which can quote addresses and arguments."""
     if isinstance(error, OutOfMemoryError):
@@ -175,6 +234,8 @@ def _explain(error: Exception) -> tuple[str, str]:
         return "replicas", "too few Redis replicas confirmed the write"
     if isinstance(error, AuthenticationError):
         return "unreachable", "Redis refused the user name or password"
+    if isinstance(error, _REDIRECTS):
+        return "moving", "a Redis Cluster slot is being moved"
     if isinstance(error, ResponseError):
         return "refused", f"Redis refused the command ({error.status_code or 'ERR'})"
     if "CERTIFICATE_VERIFY_FAILED" in str(error):

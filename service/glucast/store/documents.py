@@ -13,27 +13,30 @@ from typing import NamedTuple
 from glucast.core.summary import BLOCK_MS, BLOCKS_PER_DAY
 from glucast.core.units import DAY_MS
 from glucast.store.commit import Commit
-from glucast.store.connection import Connection, Script
+from glucast.store.connection import Connection
 from glucast.store.encoding import pack, unpack
 from glucast.store.keys import PatientKeys
+from glucast.store.script import Script
 
 # Lua passes at most 8,000 arguments to a command.
 _IDS_PER_COMMAND = 1_000
 
 _READ = Script(
     """
-    local wanted, found = {}, {redis.call('HGET', key, 'version')}
-    for _, block in ipairs(item[4]) do wanted[block] = true end
-    for _, id in ipairs(item[5]) do
-      local time_ms = redis.call('ZSCORE', item[2], id)
-      if time_ms then wanted[math.floor(tonumber(time_ms) / item[6])] = true end
+    local wanted, found = {}, {redis.call('HGET', patient, 'version')}
+    for _, block in ipairs(item[2]) do wanted[block] = true end
+    for _, id in ipairs(item[3]) do
+      local time_ms = redis.call('ZSCORE', index, id)
+      if time_ms then wanted[math.floor(tonumber(time_ms) / item[4])] = true end
     end
     for block in pairs(wanted) do
-      local packed = redis.call('HGET', item[1], item[3] .. block)
+      local packed = redis.call('HGET', documents, item[1] .. block)
       if packed then found[#found + 1] = {block, packed} end
     end
     return found
-    """
+    """,
+    keys="patient, documents, index",
+    only_reads=True,
 )
 
 
@@ -133,9 +136,9 @@ async def _read(
     redis: Connection, patient_id: str, prefix: str, blocks: Iterable[int], ids: Iterable[str]
 ) -> Held:
     keys = PatientKeys(patient_id)
-    names = keys.named("documents"), keys.named("document_index")
-    item = (*names, prefix, list(blocks), list(ids), BLOCK_MS)
-    ((version, *found),) = await redis.run_all(_READ, [(keys.patient, item)])
+    names = keys.patient, keys.named("documents"), keys.named("document_index")
+    item = prefix, list(blocks), list(ids), BLOCK_MS
+    ((version, *found),) = await redis.run_all(_READ, [(names, item)])
     return Held(version or b"", dict(found))
 
 

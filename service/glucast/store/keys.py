@@ -1,4 +1,4 @@
-"""Every key's name: `glucast:<format>:{<shard>}:<what>[:<whose>]`.
+"""Every key's name: `glucast:1:{<shard>}:<what>[:<whose>]`.
 
 The shard is a Redis Cluster hash tag. A patient's keys share it with that shard's outbox, timers
 and indexes, so one script can change them all together.
@@ -7,7 +7,8 @@ and indexes, so one script can change them all together.
 from typing import NamedTuple
 from zlib import crc32
 
-STORE_FORMAT = 1
+# Format 2 has format 1's key names and reads its values, but adds values that format 1 lacks.
+STORE_FORMAT = 2
 SHARDS = 64
 # Owns the webhooks that cover all patients. No patient can have this id.
 OPERATOR = "*"
@@ -24,7 +25,7 @@ class ShardKeys(NamedTuple):
 
 
 def _shard_keys(shard: int) -> ShardKeys:
-    prefix = f"glucast:{STORE_FORMAT}:{{{shard}}}:"
+    prefix = f"glucast:1:{{{shard}}}:"
     return ShardKeys(prefix, *(prefix + name for name in ShardKeys._fields[1:]))
 
 
@@ -56,6 +57,16 @@ class PatientKeys:
 
     def named(self, what: str) -> str:
         return f"{self.shard.prefix}{what}:{self.id}"
+
+
+def hash_tag(key: str) -> str:
+    """The part of a key that decides its slot in a cluster."""
+    return key.partition("{")[2].partition("}")[0] or key
+
+
+def absent_key(beside: str) -> str:
+    """In the same slot as `beside`, and never written."""
+    return f"glucast:1:{{{hash_tag(beside)}}}:absent"
 
 
 def token_key(digest: str) -> str:

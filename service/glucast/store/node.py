@@ -7,6 +7,7 @@ import asyncio
 from collections.abc import Sequence
 from typing import Any
 
+import hiredis
 from redis.asyncio.connection import AbstractConnection, Connection, parse_url
 from redis.exceptions import ConnectionError as RedisConnectionError
 from redis.exceptions import ReadOnlyError, RedisError, ResponseError
@@ -146,7 +147,9 @@ class Node:
 
 
 async def _converse(link: AbstractConnection, commands: Sequence[Command]) -> list[Any]:
-    await link.send_packed_command(link.pack_commands(commands), check_health=False)
+    # In C: a batch declares hundreds of keys, and redis-py would pack each one in Python.
+    packed = b"".join(map(hiredis.pack_command, commands))
+    await link.send_packed_command(packed, check_health=False)
     replies = []
     for _ in commands:
         try:

@@ -6,36 +6,39 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from glucast.core.alarms.state import AlarmState
-from glucast.core.errors import GlucastError
 from glucast.store.commit import COMMIT, Commit
-from glucast.store.connection import Connection, Script, StoreUnavailableError
+from glucast.store.connection import Connection, StoreUnavailableError
 from glucast.store.encoding import PastAlarm, Token, unpack, unpack_alarm_state
-from glucast.store.keys import ALL_SHARDS, FORMAT_KEY, STORE_FORMAT, PatientKeys, token_key
+from glucast.store.keys import ALL_SHARDS, PatientKeys, token_key
+from glucast.store.script import Item, Script
 
 _LOAD = Script(
     """
-    local forecast = item[2] and '' or 'forecast'
-    local found = redis.call('HMGET', key, 'version', 'token:' .. item[1], 'alarms', forecast,
+    local forecast = records and '' or 'forecast'
+    local found = redis.call('HMGET', patient, 'version', 'token:' .. item[1], 'alarms', forecast,
       'settings', 'webhooks', 'sequence', 'ledger', 'swept')
-    if item[2] then
+    if records then
       local fields = {}
-      for block = item[4], item[5] do
+      for block = item[2], item[3] do
         local number = string.format('%d', block)
         fields[#fields + 1] = 'r' .. number
         fields[#fields + 1] = 'e' .. number
       end
       local readings, events = {}, {}
-      for i, packed in ipairs(redis.call('HMGET', item[2], unpack(fields))) do
+      for i, packed in ipairs(redis.call('HMGET', records, unpack(fields))) do
         if packed then table.insert(i % 2 == 1 and readings or events, packed) end
       end
       found[10], found[11] = table.concat(readings), table.concat(events)
-      found[12] = redis.call('GET', item[3])
+      found[12] = redis.call('GET', summary)
     end
     return found
-    """
+    """,
+    keys="patient, records, summary",
+    only_reads=True,
 )
 _GLANCE = Script(
-    "return redis.call('HMGET', key, 'version', 'token:' .. item, 'alarms', 'forecast')"
+    "return redis.call('HMGET', key, 'version', 'token:' .. item, 'alarms', 'forecast')",
+    only_reads=True,
 )
 _PUT_TOKEN = Script("return redis.call('SET', key, item)", writes=True)
 
@@ -83,24 +86,15 @@ class PatientStore:
     def __init__(self, connection: Connection) -> None:
         self._redis = connection
 
-    async def check_format(self) -> None:
-        found = await self._redis.command("GET", FORMAT_KEY)
-        if found is None:
-            await self._redis.command("SETNX", FORMAT_KEY, STORE_FORMAT)
-        elif found != b"%d" % STORE_FORMAT:
-            raise GlucastError(
-                f"Redis holds store format {found.decode(errors='replace')}; this glucast reads "
-                f"{STORE_FORMAT}. Run the release that wrote it, or a later one"
-            )
-
     async def load(self, wanted: Sequence[Wanted]) -> list[Loaded]:
         keys = [PatientKeys(each.patient_id) for each in wanted]
-        items = []
+        items: list[Item] = []
         for key, (_, digest, blocks) in zip(keys, wanted, strict=True):
-            item: tuple[Any, ...] = (digest,)
             if blocks:
-                item += key.named("records"), key.named("summary"), blocks[0], blocks[-1]
-            items.append((key.patient, item))
+                names = key.patient, key.named("records"), key.named("summary")
+                items.append((names, (digest, blocks[0], blocks[-1])))
+            else:
+                items.append((key.patient, (digest,)))
         return list(map(_snapshot, keys, await self._redis.run(_LOAD, items)))
 
     async def glance(self, wanted: Sequence[Wanted]) -> list[Loaded]:

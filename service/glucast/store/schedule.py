@@ -6,9 +6,10 @@ Taking work pushes its due time ahead. If the process dies, the work simply fall
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from glucast.store.connection import Connection, Script
+from glucast.store.connection import Connection
 from glucast.store.encoding import Attempt, Message, pack, unpack
 from glucast.store.keys import ALL_SHARDS, SHARDS, PatientKeys, ShardKeys
+from glucast.store.script import Script
 
 LOG_LENGTH = 500
 
@@ -26,36 +27,44 @@ _LEASE = Script(
 )
 _READ = Script(
     """
-    local message = redis.call('HGET', key, item[1])
-    if not message then redis.call('ZREM', item[2], item[3]) end
+    local message = redis.call('HGET', messages, item[1])
+    if not message then redis.call('ZREM', outbox, item[2]) end
     return message
-    """
+    """,
+    keys="messages, outbox",
 )
 _SETTLE = Script(
     """
-    redis.call('ZREM', item[2], item[3])
-    if redis.call('HDEL', key, item[1]) == 1 and item[4] then
-      redis.call('HSET', key, item[1], item[4])
-      redis.call('ZADD', item[2], item[5], item[3])
+    redis.call('ZREM', outbox, item[2])
+    if redis.call('HDEL', messages, item[1]) == 1 and item[3] then
+      redis.call('HSET', messages, item[1], item[3])
+      redis.call('ZADD', outbox, item[4], item[2])
     end
-    """
+    """,
+    keys="messages, outbox",
 )
 _LOG = Script(
     """
-    if redis.call('EXISTS', key) == 0 then return end
-    redis.call('LPUSH', item[1], item[2])
-    redis.call('LTRIM', item[1], 0, item[3] - 1)
-    """
+    if redis.call('EXISTS', patient) == 0 then return end
+    redis.call('LPUSH', deliveries, item[1])
+    redis.call('LTRIM', deliveries, 0, item[2] - 1)
+    """,
+    keys="patient, deliveries",
 )
 _BACKLOG = Script(
     """
     local function first_due(queue)
       return redis.call('ZRANGE', queue, 0, 0, 'WITHSCORES')[2] or 'inf'
     end
-    return {redis.call('ZCARD', key), first_due(key), first_due(item)}
-    """
+    return {redis.call('ZCARD', outbox), first_due(outbox), first_due(timers)}
+    """,
+    keys="outbox, timers",
+    only_reads=True,
 )
-_DROP_TIMER = Script("if redis.call('EXISTS', key) == 0 then redis.call('ZREM', unpack(item)) end")
+_DROP_TIMER = Script(
+    "if redis.call('EXISTS', patient) == 0 then redis.call('ZREM', timers, item) end",
+    keys="patient, timers",
+)
 
 
 class Parcel(NamedTuple):
@@ -82,7 +91,7 @@ class Schedule:
     async def drop_timer(self, patient_id: str) -> None:
         """For a timer that has outlived its patient."""
         keys = PatientKeys(patient_id)
-        await self._redis.run_all(_DROP_TIMER, [(keys.patient, (keys.shard.timers, keys.id))])
+        await self._redis.run_all(_DROP_TIMER, [((keys.patient, keys.shard.timers), keys.id)])
 
     async def lease_parcels(
         self, shards: Sequence[ShardKeys], now_ms: int, lease_ms: int, each_shard: int
@@ -90,7 +99,7 @@ class Schedule:
         members = await self._lease([each.outbox for each in shards], now_ms, lease_ms, each_shard)
         places = [(PatientKeys(owner), id_) for owner, id_ in (m.split(":") for m in members)]
         found = await self._redis.run(
-            _READ, [(keys.named("messages"), _address(keys, id_)) for keys, id_ in places]
+            _READ, [(_outbox_keys(keys), _address(keys, id_)) for keys, id_ in places]
         )
         return [
             Parcel(keys, Message(*unpack(packed)))
@@ -110,13 +119,13 @@ class Schedule:
         item: tuple[str | bytes, ...] = _address(parcel.keys, parcel.message.id)
         if retry_ms is not None:
             item += pack(parcel.message), str(retry_ms)
-        await self._redis.run_all(_SETTLE, [(parcel.keys.named("messages"), item)])
+        await self._redis.run_all(_SETTLE, [(_outbox_keys(parcel.keys), item)])
 
     async def log_attempt(self, owner: str, attempt: Attempt) -> None:
         """Best effort: a log that cannot be written must not hold up a delivery."""
         keys = PatientKeys(owner)
-        item = keys.named("deliveries"), pack(attempt), LOG_LENGTH
-        await self._redis.run(_LOG, [(keys.patient, item)])
+        names = keys.patient, keys.named("deliveries")
+        await self._redis.run(_LOG, [(names, (pack(attempt), LOG_LENGTH))])
 
     async def attempts(self, owner: str) -> list[Attempt]:
         """Newest first."""
@@ -125,7 +134,8 @@ class Schedule:
 
     async def backlog(self, now_ms: int) -> Backlog:
         """Raises only if no shard answers."""
-        shards = await self._redis.run_any(_BACKLOG, [(s.outbox, s.timers) for s in ALL_SHARDS])
+        items = [((shard.outbox, shard.timers), 0) for shard in ALL_SHARDS]
+        shards = await self._redis.run_any(_BACKLOG, items)
         sizes, *queues = zip(*shards, strict=True)
         outbox_ms, timers_ms = (round(max(0, now_ms - min(map(float, due)))) for due in queues)
         return Backlog(sum(sizes), outbox_ms, timers_ms, SHARDS - len(shards))
@@ -137,5 +147,9 @@ class Schedule:
         return [member.decode() for due in answered for member in due]
 
 
-def _address(keys: PatientKeys, message_id: str) -> tuple[str, str, str]:
-    return message_id, keys.shard.outbox, f"{keys.id}:{message_id}"
+def _outbox_keys(keys: PatientKeys) -> tuple[str, str]:
+    return keys.named("messages"), keys.shard.outbox
+
+
+def _address(keys: PatientKeys, message_id: str) -> tuple[str, str]:
+    return message_id, f"{keys.id}:{message_id}"

@@ -38,7 +38,7 @@ async def check_readiness(engine: TheEngine) -> Health:
     try:
         await engine.schedule.backlog(engine.clock())
         with suppress(StoreUnavailableError):
-            await engine.store.check_format()
+            await engine.connection.check_format()
         engine.catalog.get(DEFAULT_MODEL).try_out()
     except GlucastError as error:
         raise ProblemError(503, str(error)) from None

@@ -1,0 +1,73 @@
+"""Lua scripts that take a batch of items, and can touch only the keys that they declare."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+import msgpack
+
+from glucast.store.keys import absent_key
+from glucast.store.node import Command
+
+# The key or keys that the script touches for this item, all of one shard, and its `item`.
+Item = tuple[str | Sequence[str], Any]
+
+# A single server would allow an undeclared key, and the fault would show only on a cluster.
+_SOURCE = """
+local declared, call = {{}}, redis.call
+for _, name in ipairs(KEYS) do declared[name] = true end
+local redis = {{call = function(command, name, ...)
+  if not declared[name] then error(command .. ' on an undeclared key') end
+  return call(command, name, ...)
+end}}
+local function run(item, {keys})
+{each_item}
+end
+local results, items, last = {{}}, cmsgpack.unpack(ARGV[1]), 0
+for i, count in ipairs(cmsgpack.unpack(ARGV[2])) do
+  results[i] = run(items[i], unpack(KEYS, last + 1, last + count)) or false
+  last = last + count
+end
+return results
+"""
+
+
+class Script:
+    def __init__(
+        self, each_item: str, keys: str = "key", *, writes: bool = False, only_reads: bool = False
+    ) -> None:
+        """`each_item` is the body of a Lua function of `item` and of the `keys`, named in order.
+
+        With `writes`, the replicas must confirm the work. With `only_reads`, it may run while its
+        slot is moving, and before the store's format has been checked.
+        """
+        self.source = _SOURCE.format(keys=keys, each_item=each_item)
+        self.sha = hashlib.sha1(self.source.encode(), usedforsecurity=False).hexdigest()
+        self.writes = writes
+        self.only_reads = only_reads
+
+    def call(self, items: Sequence[Item], cached: bool) -> Command:
+        keys: list[str] = []
+        counts, arguments = [], []
+        for own, argument in items:
+            named = (own,) if isinstance(own, str) else own
+            keys += named
+            counts.append(len(named))
+            arguments.append(argument)
+        if not self.only_reads:
+            # In a moving slot, a script that empties a key is stopped at its next use of it, half
+            # done. Declaring a key that never exists makes Redis refuse the whole script instead.
+            keys.append(absent_key(keys[0]))
+        head = ("EVALSHA", self.sha) if cached else ("EVAL", self.source)
+        return (*head, len(keys), *keys, _pack(arguments), _pack(counts))
+
+
+def first_key(item: Item) -> str:
+    keys = item[0]
+    return keys if isinstance(keys, str) else keys[0]
+
+
+def _pack(value: Any) -> bytes:
+    # Lua's MessagePack has no binary type; its strings hold any bytes.
+    packed: bytes = msgpack.packb(value, use_bin_type=False)
+    return packed

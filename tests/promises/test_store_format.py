@@ -1,0 +1,36 @@
+"""The release cannot read all that format 2 holds, so it must refuse a store that was upgraded."""
+
+import pytest
+
+from glucast.store.keys import FORMAT_KEY
+from tests.support.instances import reading
+from tests.support.redis_servers import HANG_GUARD_SECONDS
+
+pytestmark = pytest.mark.slow
+
+READINGS = "/v1/patients/p/readings"
+
+
+@pytest.mark.parametrize("redis_is_late", [False, True])
+def test_the_format_is_raised_before_the_first_write_and_the_release_then_refuses_it(
+    release, serve, start_redis, redis_is_late
+):
+    redis = start_redis()
+    old = serve(environment=release.environment, redis_url=redis.url)
+    old.call("POST", READINGS, reading(120, minutes_ago=5))
+    assert old.stop() == 0
+    assert redis.client.get(FORMAT_KEY) == b"1"
+
+    if redis_is_late:
+        redis.kill()
+    new = serve(redis_url=redis.url)
+    if redis_is_late:
+        assert new.post("p", reading(110)).status_code == 503
+        redis.start()
+    new.call("POST", READINGS, reading(110))
+    assert redis.client.get(FORMAT_KEY) == b"2"
+    assert [each["value"] for each in new.call("GET", READINGS)] == [120, 110]
+
+    again = serve(wait=False, environment=release.environment, redis_url=redis.url)
+    assert again.process.wait(HANG_GUARD_SECONDS) != 0
+    assert "store format 2" in again.log_path.read_text()
