@@ -11,7 +11,7 @@ from glucast.core.errors import GlucastError
 from glucast.core.units import DAY_MS
 
 _MB = 1024 * 1024
-_MIN_ADMIN_TOKEN_LENGTH = 8
+_MIN_SECRET_LENGTH = 8
 
 
 class Settings(BaseSettings):
@@ -24,6 +24,7 @@ class Settings(BaseSettings):
     redis_url: SecretStr | None = None
     models: Path | None = None
     admin_token: SecretStr | None = None
+    secret_key: SecretStr | None = None
 
     retention_days: float = Field(default=14, ge=1, le=365)
     wait_replicas: int = Field(default=0, ge=0)
@@ -52,15 +53,15 @@ class Settings(BaseSettings):
             return [part.strip() for part in value.split(",") if part.strip()]
         return value
 
-    @field_validator("admin_token")
+    @field_validator("admin_token", "secret_key")
     @classmethod
     def _is_not_guessable(cls, token: SecretStr | None) -> SecretStr | None:
         if token is None:
             return None
         # A secret read from a file often ends in a line break.
         text = token.get_secret_value().strip()
-        if len(text) < _MIN_ADMIN_TOKEN_LENGTH:
-            raise ValueError(f"needs at least {_MIN_ADMIN_TOKEN_LENGTH} characters")
+        if len(text) < _MIN_SECRET_LENGTH:
+            raise ValueError(f"needs at least {_MIN_SECRET_LENGTH} characters")
         return SecretStr(text)
 
     @property

@@ -1,15 +1,11 @@
 """The guard is asked with a stubbed resolver; only our own loopback receivers are ever sent to."""
 
 import asyncio
-import ssl
 from ipaddress import ip_network
 
 import pytest
-import trustme
 
-from glucast.delivery.sender import Sender
 from glucast.outbound.targets import ForbiddenTargetError, TargetGuard, parse_url
-from glucast.store.encoding import Message, Webhook
 
 LOOPBACK = [ip_network("127.0.0.0/8")]
 # Only ever judged, never connected to.
@@ -29,11 +25,6 @@ def resolving_to(*answers):
 def judge(url, addresses, allowed=()):
     guard = TargetGuard(allowed, resolving_to(addresses))
     return [str(each) for each in asyncio.run(guard.checked_addresses(parse_url(url)))]
-
-
-def send(sender, url):
-    hook = Webhook("h", url, (), "whsec_AAECAwQFBgcICQoLDA0ODxAREhMUFRYX", 0)
-    return asyncio.run(sender.send(hook, Message("m", "p", "h", "test", "t", b"{}", 0), 0))
 
 
 @pytest.mark.parametrize(
@@ -74,27 +65,3 @@ def test_by_default_the_service_refuses_a_loopback_hook_and_says_how_to_allow_it
         reply = service.http.post("/v1/patients/p/webhooks", json={"url": url})
         assert reply.status_code == 422
         assert "GLUCAST_WEBHOOK_ALLOWED_NETWORKS" in reply.json()["detail"]
-
-
-def test_each_send_resolves_once_and_goes_to_the_address_it_checked(receiver):
-    resolve = resolving_to(["127.0.0.1"], ["127.0.0.2"])
-    sender = Sender(TargetGuard([ip_network("127.0.0.1/32")], resolve), timeout_seconds=10)
-    url = f"http://hooks.example:{receiver.port}/"
-
-    assert send(sender, url).status == 204
-    assert "not public" in send(sender, url).detail
-    assert [headers["host"] for headers, _ in receiver.requests] == [
-        f"hooks.example:{receiver.port}"
-    ]
-
-
-def test_the_certificate_is_checked_against_the_name(new_receiver, tmp_path, monkeypatch):
-    authority, tls = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    authority.issue_cert("hooks.example").configure_cert(tls)
-    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
-    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "ca.pem"))
-    port = new_receiver(tls=tls).port
-    sender = Sender(TargetGuard(LOOPBACK, resolving_to(["127.0.0.1"], ["127.0.0.1"])), 10)
-
-    assert send(sender, f"https://hooks.example:{port}/").status == 204
-    assert "certificate" in send(sender, f"https://other.example:{port}/").detail

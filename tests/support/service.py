@@ -129,6 +129,7 @@ def running_service(redis_url, clock=None, **settings):
     usual = {"admin_token": ADMIN_TOKEN, "webhook_allowed_networks": "127.0.0.0/8"}
     # A busy test machine must not look like a Redis that is down.
     usual["redis_timeout_seconds"] = 10
+    usual["secret_key"] = "secret-key-for-tests"
     gateway = create_app(Settings(redis_url=redis_url, **usual | settings), clock)
     with listen("127.0.0.1", 0) as listener:
         service = RunningService(base_url(listener), gateway, clock, redis_url)

@@ -8,7 +8,9 @@ from fastapi import Depends, Request
 from glucast.actions.imports import Importer
 from glucast.api.rate_limit import RateLimit
 from glucast.engine.engine import Engine
+from glucast.outbound.client import Client
 from glucast.outbound.targets import TargetGuard
+from glucast.outbound.vault import Vault
 
 SCOPE_KEY = "glucast.service"
 
@@ -18,6 +20,8 @@ class Service:
     engine: Engine
     importer: Importer
     guard: TargetGuard
+    client: Client
+    vault: Vault
     rate_limit: RateLimit
     admin_digest: str
 

@@ -1,9 +1,10 @@
-"""The guard that keeps webhooks from reaching the operator's own network."""
+"""The guard that keeps users' URLs from reaching the operator's own network."""
 
 import asyncio
 import socket
 from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address
 
 import httpx
@@ -39,19 +40,24 @@ class TargetGuard:
     ) -> None:
         self._allowed = allowed
         self._resolve = resolve
+        self._lookups: dict[str, asyncio.Future[list[str]]] = {}
+
+    async def addresses(self, url: httpx.URL) -> list[Address]:
+        """Every address of the URL's host, unchecked. OSError if it has none."""
+        host = url.raw_host.decode("ascii")
+        try:
+            return [_address(host)]
+        except ValueError:
+            try:
+                return [_address(found) for found in await self._look_up(host)]
+            except UnicodeError:
+                raise ForbiddenTargetError("url: the host is not a valid name") from None
 
     async def checked_addresses(self, url: httpx.URL) -> list[Address]:
         """Every address of the URL's host, if all may be reached. OSError if it has none."""
         if url.scheme != "https" and not self._allowed:
             raise ForbiddenTargetError(f"url: must be https; {_HOW_TO_ALLOW}")
-        host = url.raw_host.decode("ascii")
-        try:
-            addresses = [ip_address(host)]
-        except ValueError:
-            try:
-                addresses = [ip_address(found) for found in await self._resolve(host)]
-            except UnicodeError:
-                raise ForbiddenTargetError("url: the host is not a valid name") from None
+        addresses = await self.addresses(url)
         for address in addresses:
             if any(address in network for network in self._allowed):
                 continue
@@ -69,7 +75,24 @@ class TargetGuard:
         except OSError:
             pass
 
+    def _look_up(self, host: str) -> Awaitable[list[str]]:
+        """Requests at the same time share a look-up, so a name that hangs holds one thread."""
 
+        def forget(done: asyncio.Future[list[str]]) -> None:
+            del self._lookups[host]
+            if not done.cancelled():
+                done.exception()  # Else it is logged if all who asked have given up.
+
+        if host not in self._lookups:
+            self._lookups[host] = asyncio.ensure_future(self._resolve(host))
+            self._lookups[host].add_done_callback(forget)
+        return asyncio.shield(self._lookups[host])
+
+
+_address = lru_cache(maxsize=4_096)(ip_address)
+
+
+@lru_cache(maxsize=4_096)
 def parse_url(text: str) -> httpx.URL:
     try:
         url = httpx.URL(text)

@@ -15,7 +15,9 @@ from glucast.engine.access import token_digest
 from glucast.engine.engine import Engine
 from glucast.engine.times import Clock, system_clock
 from glucast.inference.catalog import Catalog
+from glucast.outbound.client import Client
 from glucast.outbound.targets import TargetGuard
+from glucast.outbound.vault import Vault
 from glucast.server.background import background_work
 from glucast.settings import Settings
 from glucast.store.connection import Connection
@@ -32,14 +34,16 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> Gateway:
     )
     engine = Engine(connection, Catalog(settings.models), settings, clock)
     guard = TargetGuard(settings.webhook_allowed_networks)
+    client, vault = Client(guard), Vault(settings)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        async with background_work(engine, Sender(guard, settings.webhook_timeout_seconds)):
+        async with background_work(engine, Sender(client, settings.webhook_timeout_seconds)):
             yield
+        await client.close()
         await connection.close()
 
     rate_limit = RateLimit(settings.requests_per_minute)
     admin_digest = token_digest(settings.admin_token.get_secret_value().encode())
-    service = Service(engine, Importer(engine), guard, rate_limit, admin_digest)
+    service = Service(engine, Importer(engine), guard, client, vault, rate_limit, admin_digest)
     return Gateway(build_api(lifespan=lifespan), service)
