@@ -26,7 +26,7 @@ MODEL_FAILURES = Counter("glucast_model_failures", "Batches that a model failed 
 NOTIFICATIONS = Counter("glucast_alarms", "Alarm notifications committed", ["type", "kind"])
 DELIVERIES = Counter("glucast_webhook_attempts", "Webhook attempts", ["outcome"])
 # Prometheus sees no increase in a counter's first sample, so the ones with alerts start at zero.
-for _outcome in ("delivered", "failed", "expired"):
+for _outcome in ("delivered", "failed", "expired", "disabled"):
     DELIVERIES.labels(_outcome)
 DELIVERY_SECONDS = Histogram(
     "glucast_webhook_delivery_seconds", "From an event to its delivery", buckets=_SECONDS

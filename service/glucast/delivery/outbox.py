@@ -118,6 +118,8 @@ class OutboxWorker:
         if (gone and not hook.disabled) or (delivered and hook.disabled):
             with suppress(NotFoundError):
                 await webhooks.set_disabled(self._engine, Access(message.owner), hook.id, gone)
+                if gone:
+                    log.error("webhook %s answered 410 Gone, and gets no more alarms", hook.id)
         if delivered:
             metrics.DELIVERY_SECONDS.observe((now_ms - message.created_ms) / SECOND_MS)
             await self._finish(parcel, "delivered", reply)

@@ -26,6 +26,8 @@ COMMIT = Script(
         for _, field in ipairs(redis.call('HKEYS', command[3])) do
           redis.call('ZREM', command[2], command[4] .. field)
         end
+      elseif command[1] == 'IF_LISTED' then
+        if redis.call('ZSCORE', command[2], command[3]) then redis.call(unpack(command[4])) end
       else
         redis.call(unpack(command))
       end
@@ -48,7 +50,13 @@ class Commit:
         self._fields: list[Any] = ["HSET", keys.patient, "version", os.urandom(8)]
         self._commands: list[Any] = [self._fields]
         if not expected_version and keys.id != OPERATOR:
-            self._commands.append(("ZADD", keys.shard.patients, "0", keys.id))
+            index, witness = keys.shard.patients, keys.shard.witness
+            self._commands += (
+                # A new patient who is listed already was lost, since an erasure unlists them.
+                ("IF_LISTED", index, keys.id, ("HDEL", witness, "id")),
+                ("ZADD", index, "0", keys.id),
+            )
+            self._note_for_witness()
 
     def item(self) -> Item:
         """Each command names one key, as its first argument. The patient's comes first."""
@@ -107,6 +115,7 @@ class Commit:
 
     def set_webhooks(self, hooks: Iterable[Webhook]) -> None:
         self._fields += "webhooks", pack(list(hooks))
+        self._note_for_witness()
 
     def forget_messages_to(self, hook_id: str) -> None:
         latest = (f"latest:{hook_id}:{track}" for track in Track)
@@ -129,6 +138,10 @@ class Commit:
             ("HSET", self.keys.named("messages"), message.id, pack(message), latest, message.id),
             ("ZADD", self.keys.shard.outbox, str(message.created_ms), member),
         )
+
+    def _note_for_witness(self) -> None:
+        """For changes that no sender will repeat: a Redis that goes back on one is noticed."""
+        self._commands.append(("HINCRBY", self.keys.shard.witness, "count", "1"))
 
     def erase(self) -> None:
         keys, shard = self.keys, self.keys.shard

@@ -22,6 +22,7 @@ class ShardKeys(NamedTuple):
     alarming: str  # sorted set: the ids with a standing alarm, by name
     timers: str  # sorted set: id -> when the alarm rules next need the clock
     outbox: str  # sorted set: "<id>:<message>" -> when to try it next
+    witness: str  # hash: an id and a rising count, which show whether Redis has lost data
 
 
 def _shard_keys(shard: int) -> ShardKeys:

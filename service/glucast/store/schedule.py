@@ -61,9 +61,14 @@ _BACKLOG = Script(
     keys="outbox, timers",
     only_reads=True,
 )
+# A patient who is gone but still listed was not erased but lost, which the witness must show.
 _DROP_TIMER = Script(
-    "if redis.call('EXISTS', patient) == 0 then redis.call('ZREM', timers, item) end",
-    keys="patient, timers",
+    """
+    if redis.call('EXISTS', patient) == 1 then return end
+    redis.call('ZREM', timers, item)
+    if redis.call('ZSCORE', patients, item) then redis.call('HDEL', witness, 'id') end
+    """,
+    keys="patient, timers, patients, witness",
 )
 
 
@@ -91,7 +96,8 @@ class Schedule:
     async def drop_timer(self, patient_id: str) -> None:
         """For a timer that has outlived its patient."""
         keys = PatientKeys(patient_id)
-        await self._redis.run_all(_DROP_TIMER, [((keys.patient, keys.shard.timers), keys.id)])
+        names = keys.patient, keys.shard.timers, keys.shard.patients, keys.shard.witness
+        await self._redis.run_all(_DROP_TIMER, [(names, keys.id)])
 
     async def lease_parcels(
         self, shards: Sequence[ShardKeys], now_ms: int, lease_ms: int, each_shard: int
