@@ -91,7 +91,7 @@ def test_a_replys_body_is_not_waited_for(service, receiver):
     assert log_of(service, hook, 1)[0]["outcome"] == "delivered"
 
 
-def test_gone_disables_the_hook_until_a_test_event_gets_through(service, receiver):
+def test_gone_disables_the_hook_until_a_test_event_gets_through(service, receiver, caplog):
     receiver.status = 410
     hook = service.hook(receiver)
     service.post_values(60)
@@ -100,6 +100,7 @@ def test_gone_disables_the_hook_until_a_test_event_gets_through(service, receive
     service.settle()
     assert len(receiver.requests) == 1
     assert service.call("GET", "/webhooks")[0]["disabled"]
+    assert f"webhook {hook['id']} answered 410 Gone" in caplog.text
 
     receiver.status = 200
     queued = service.call("POST", f"/webhooks/{hook['id']}/test")

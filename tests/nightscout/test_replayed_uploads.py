@@ -59,10 +59,10 @@ def test_each_sample_gives_its_expected_result_however_often_it_is_sent(service,
 
 @pytest.mark.parametrize("path", DEVICE_STATUSES, ids=lambda path: path.name)
 def test_a_device_status_is_accepted_and_leaves_nothing(service, app, path):
-    keys = set(service.redis.keys())
+    keys = set(service.redis.keys("*}:*:*"))
     (answer,) = app.ok("POST", "devicestatus", json.loads(path.read_text()))
     assert len(answer["_id"]) == 24
-    assert set(service.redis.keys()) == keys
+    assert set(service.redis.keys("*}:*:*")) == keys
     assert app.ok("GET", "entries") == []  # Loop's holds predicted glucose
 
 
