@@ -1,0 +1,64 @@
+"""Tells an outside monitor that alarms would get through. Its silence reports any outage."""
+
+import asyncio
+import logging
+import math
+import time
+
+from glucast import metrics
+from glucast.core.errors import GlucastError
+from glucast.core.units import SECOND_MS
+from glucast.engine.engine import Engine
+from glucast.outbound.client import Client, RequestFailedError
+from glucast.store.watch import StoreWatch
+
+log = logging.getLogger(__name__)
+
+LATE_SECONDS = 30
+_REQUEST_SECONDS = 10
+
+
+class Heartbeat:
+    def __init__(self, url: str, engine: Engine, watch: StoreWatch, client: Client) -> None:
+        self._url = url
+        self._engine = engine
+        self._watch = watch
+        self._client = client
+        self._faults: dict[str, float] = {}
+
+    def note_fault(self, work: str) -> None:
+        """Work that fails is leased again and again, and so never looks overdue."""
+        self._faults[work] = time.monotonic()
+
+    async def step(self) -> None:
+        """Raises, with the reason, if the beat is withheld. Otherwise waits for the next one."""
+        started = time.monotonic()
+        await self._check_health()
+        await self._beat()
+        period = self._engine.settings.heartbeat_seconds
+        await asyncio.sleep(started + period - time.monotonic())
+
+    async def _check_health(self) -> None:
+        if not self._watch.has_lost_data:
+            await self._watch.test_write()
+        if self._watch.has_lost_data:
+            raise GlucastError("Redis has lost data")
+        backlog = await self._engine.schedule.backlog(self._engine.clock())
+        overdue = {"timers": backlog.timers_overdue_ms, "outbox": backlog.outbox_overdue_ms}
+        for work, overdue_ms in overdue.items():
+            if overdue_ms > LATE_SECONDS * SECOND_MS:
+                raise GlucastError(f"work in the {work} is over {LATE_SECONDS} seconds late")
+            if time.monotonic() - self._faults.get(work, -math.inf) < LATE_SECONDS:
+                raise GlucastError(f"work in the {work} is failing")
+
+    async def _beat(self) -> None:
+        try:
+            reply = await self._client.request(
+                "GET", self._url, seconds=_REQUEST_SECONDS, trusted=True
+            )
+            failure = "" if reply.status // 100 == 2 else f"the monitor answered {reply.status}"
+        except RequestFailedError as error:
+            failure = str(error)
+        metrics.HEARTBEATS.labels("failed" if failure else "delivered").inc()
+        if failure:
+            log.warning("the heartbeat was not delivered: %s", failure)

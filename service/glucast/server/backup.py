@@ -1,0 +1,44 @@
+"""A copy of a data folder, taken while the service runs or not, that a service can start on."""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+from glucast.core.errors import GlucastError
+from glucast.outbound.vault import KEY_FILE
+from glucast.settings import ADMIN_TOKEN_FILE, Settings
+from glucast.store import append_only
+
+
+def back_up(settings: Settings, target: Path) -> None:
+    source = settings.data_dir
+    if settings.redis_url:
+        raise GlucastError(
+            "GLUCAST_REDIS_URL is set, so the data is not in the data folder; back up that Redis"
+        )
+    if not append_only.newest_file(source):
+        raise GlucastError(f"{source} holds no embedded store; give its folder with --data-dir")
+    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+        raise GlucastError(f"{target} exists already; name a new folder")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    # Under another name until it is whole, so that half a backup is never taken for one.
+    with tempfile.TemporaryDirectory(prefix="unfinished-", dir=target.parent) as scratch:
+        draft = Path(scratch) / "backup"
+        draft.mkdir(mode=0o700)
+        append_only.copy_files(source, draft)
+        for name in (ADMIN_TOKEN_FILE, KEY_FILE):
+            if (source / name).exists():
+                shutil.copy(source / name, draft)
+        for path in (*draft.rglob("*"), draft):
+            _sync(path)
+        draft.replace(target)
+    _sync(target.parent)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
