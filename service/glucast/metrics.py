@@ -1,6 +1,8 @@
 """Prometheus metrics. No label ever names a patient."""
 
+import asyncio
 import os
+from pathlib import Path
 
 from prometheus_client import (
     REGISTRY,
@@ -34,8 +36,18 @@ DELIVERY_SECONDS = Histogram(
 _STORE_FAILURES = Counter("glucast_store_failures", "Calls that Redis did not confirm", ["cause"])
 STORE_FAILURES = {
     cause: _STORE_FAILURES.labels(cause)
-    for cause in ("unreachable", "memory", "replicas", "moving", "refused")
+    for cause in ("unreachable", "memory", "disk", "replicas", "moving", "refused")
 }
+STORE_WRITABLE = Gauge(
+    "glucast_store_writable", "1 if the last test write succeeded", multiprocess_mode="mostrecent"
+)
+STORE_DATA_LOST = Gauge(
+    "glucast_store_data_lost", "1 once data that Redis held is gone", multiprocess_mode="max"
+)
+HEARTBEATS = Counter("glucast_heartbeats", "Calls to the heartbeat URL", ["outcome"])
+for _outcome in ("delivered", "failed"):
+    HEARTBEATS.labels(_outcome)
+BACKGROUND_FAULTS = Counter("glucast_background_faults", "Unexpected errors in background work")
 SHARDS_UNREACHABLE = Gauge(
     "glucast_shards_unreachable",
     "Shards whose Redis did not answer",
@@ -65,10 +77,46 @@ LIVE_ACCURACY = [
 ]
 
 
-def exposition() -> bytes:
+def shared_folder() -> Path | None:
+    """The temporary folder of an instance that has several workers."""
+    folder = os.environ.get("PROMETHEUS_MULTIPROC_DIR")
+    return Path(folder) if folder else None
+
+
+class _OwnFiles:
+    """Systems clean their temporary folders. A worker goes on counting in files that were
+    deleted, so from then on it keeps copies of them under the old names."""
+
+    EVERY_SECONDS = 0.5
+
+    def __init__(self) -> None:
+        folder = shared_folder()
+        paths = folder.glob(f"*_{os.getpid()}.db") if folder else ()
+        self._open = {path: os.open(path, os.O_RDONLY) for path in paths}
+
+    def deleted(self) -> dict[Path, int]:
+        return {path: file for path, file in self._open.items() if not os.fstat(file).st_nlink}
+
+    async def keep_visible(self) -> None:
+        await asyncio.sleep(self.EVERY_SECONDS)
+        for path, file in self.deleted().items():
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            draft = path.with_suffix(".draft")
+            draft.unlink(missing_ok=True)
+            with draft.open("xb") as copy:
+                copy.write(os.pread(file, os.fstat(file).st_size, 0))
+            draft.replace(path)
+
+
+OWN_FILES = _OwnFiles()
+
+
+async def exposition() -> bytes:
     """The figures of all workers together, whichever one is asked."""
-    if "PROMETHEUS_MULTIPROC_DIR" not in os.environ:
+    if not shared_folder():
         return generate_latest(REGISTRY)
+    if OWN_FILES.deleted():
+        await asyncio.sleep(2 * OWN_FILES.EVERY_SECONDS)  # until every worker's copies are current
     registry = CollectorRegistry()
     multiprocess.MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
     return generate_latest(registry)

@@ -10,6 +10,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from glucast.core.errors import GlucastError
 from glucast.core.units import DAY_MS
 
+ADMIN_TOKEN_FILE = "admin-token"
 _MB = 1024 * 1024
 _MIN_SECRET_LENGTH = 8
 
@@ -42,6 +43,9 @@ class Settings(BaseSettings):
     max_tokens: int = Field(default=50, ge=0)
     max_pending: int = Field(default=2_000, ge=1)
     requests_per_minute: int = Field(default=3_000, ge=1)
+
+    heartbeat_url: SecretStr | None = None
+    heartbeat_seconds: float = Field(default=60, ge=1, le=3_600)
 
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     access_log: bool = False

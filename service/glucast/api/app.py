@@ -42,6 +42,7 @@ def build_api(**options: Any) -> FastAPI:
         version=__version__,
         description=openapi.DESCRIPTION,
         redoc_url=None,
+        redirect_slashes=False,
         exception_handlers=dict.fromkeys((*REFUSALS, Exception), refuse),
         # Swagger UI would otherwise send the page's address to an online validator.
         swagger_ui_parameters={"validatorUrl": None},

@@ -49,6 +49,9 @@ class Gateway:
             await self.app(scope, receive, send)
             return
         started, status, route = time.perf_counter(), 0, ""
+        if scope["path"].endswith("/"):
+            # Behind a TLS proxy, a redirect would send the client and its token to plain http.
+            scope["path"] = scope["path"].rstrip("/") or "/"
         request = Request(scope, receive)
         request_id = _request_id(request)
         scope[SCOPE_KEY] = self.service
@@ -82,6 +85,9 @@ class Gateway:
             if not status:
                 await problem_response(error)(scope, receive, send_stamped)
 
+        # With a 503 it may have taken effect too.
+        if scope["method"] == "DELETE" and (status < 300 or status == 503):
+            self.service.on_delete()
         seconds = time.perf_counter() - started
         method = scope["method"] if scope["method"] in _METHODS else "other"
         route = route or getattr(scope.get("route"), "path", "other")

@@ -1,5 +1,6 @@
 """What the routes of one worker share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -11,6 +12,7 @@ from glucast.engine.engine import Engine
 from glucast.outbound.client import Client
 from glucast.outbound.targets import TargetGuard
 from glucast.outbound.vault import Vault
+from glucast.store.watch import StoreWatch
 
 SCOPE_KEY = "glucast.service"
 
@@ -24,6 +26,8 @@ class Service:
     vault: Vault
     rate_limit: RateLimit
     admin_digest: str
+    watch: StoreWatch
+    on_delete: Callable[[], None]
 
 
 def service_of(request: Request) -> Service:

@@ -19,30 +19,27 @@ _REQUEST_SECONDS = 10
 
 
 class Heartbeat:
-    def __init__(self, url: str, engine: Engine, watch: StoreWatch, client: Client) -> None:
-        self._url = url
+    def __init__(self, engine: Engine, watch: StoreWatch, client: Client) -> None:
         self._engine = engine
         self._watch = watch
         self._client = client
         self._faults: dict[str, float] = {}
+        self._next_beat = 0.0
 
     def note_fault(self, work: str) -> None:
         """Work that fails is leased again and again, and so never looks overdue."""
         self._faults[work] = time.monotonic()
 
     async def step(self) -> None:
-        """Raises, with the reason, if the beat is withheld. Otherwise waits for the next one."""
+        """Waits until a beat is due. Raises, with the reason, if it is withheld."""
+        if time.monotonic() < self._next_beat:
+            await asyncio.sleep(self._next_beat - time.monotonic())
         started = time.monotonic()
         await self._check_health()
         await self._beat()
-        period = self._engine.settings.heartbeat_seconds
-        await asyncio.sleep(started + period - time.monotonic())
+        self._next_beat = started + self._engine.settings.heartbeat_seconds
 
     async def _check_health(self) -> None:
-        if not self._watch.has_lost_data:
-            await self._watch.test_write()
-        if self._watch.has_lost_data:
-            raise GlucastError("Redis has lost data")
         backlog = await self._engine.schedule.backlog(self._engine.clock())
         overdue = {"timers": backlog.timers_overdue_ms, "outbox": backlog.outbox_overdue_ms}
         for work, overdue_ms in overdue.items():
@@ -50,11 +47,17 @@ class Heartbeat:
                 raise GlucastError(f"work in the {work} is over {LATE_SECONDS} seconds late")
             if time.monotonic() - self._faults.get(work, -math.inf) < LATE_SECONDS:
                 raise GlucastError(f"work in the {work} is failing")
+        if not self._watch.has_lost_data:
+            await self._watch.test_write()
+        if self._watch.has_lost_data:  # The test write looks for a loss too.
+            raise GlucastError("Redis has lost data")
 
     async def _beat(self) -> None:
+        url = self._engine.settings.heartbeat_url
+        assert url
         try:
             reply = await self._client.request(
-                "GET", self._url, seconds=_REQUEST_SECONDS, trusted=True
+                "GET", url.get_secret_value().strip(), seconds=_REQUEST_SECONDS, trusted=True
             )
             failure = "" if reply.status // 100 == 2 else f"the monitor answered {reply.status}"
         except RequestFailedError as error:

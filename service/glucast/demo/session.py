@@ -109,10 +109,11 @@ def _listen(port: int | None) -> socket.socket:
 
 
 def _scratch_settings(folder: str, token: str) -> Settings:
-    """Whatever the environment says, the demo never touches the user's own store or token."""
+    """Whatever the environment says, the demo never touches the user's store, token or monitor."""
     settings = load_settings(data_dir=folder, admin_token=token, wait_replicas=0)
     networks = [*settings.webhook_allowed_networks, ip_network(_HOST)]
-    return settings.model_copy(update={"redis_url": None, "webhook_allowed_networks": networks})
+    own = {"redis_url": None, "heartbeat_url": None, "webhook_allowed_networks": networks}
+    return settings.model_copy(update=own)
 
 
 def _signed_in_client(url: str, token: str) -> httpx.Client:

@@ -5,11 +5,16 @@ import logging
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 
+from glucast import metrics
 from glucast.core.errors import GlucastError
+from glucast.delivery.heartbeat import Heartbeat
 from glucast.delivery.outbox import OutboxWorker
 from glucast.delivery.sender import Sender
 from glucast.delivery.timers import run_due_timers
 from glucast.engine.engine import Engine
+from glucast.outbound.client import Client
+from glucast.store.embedded import try_lock
+from glucast.store.watch import StoreWatch
 
 log = logging.getLogger(__name__)
 
@@ -19,10 +24,20 @@ _PAUSE_AFTER_FAILURE_SECONDS = 0.5
 
 
 @asynccontextmanager
-async def background_work(engine: Engine, sender: Sender) -> AsyncIterator[None]:
+async def background_work(
+    engine: Engine, watch: StoreWatch, client: Client, sender: Sender
+) -> AsyncIterator[None]:
     outbox = OutboxWorker(engine, sender)
     engine.on_message = outbox.wake
     stopping = asyncio.Event()
+    heartbeat = Heartbeat(engine, watch, client)
+
+    def repeat(name: str, step: Callable[[], Awaitable[None]]) -> asyncio.Task[None]:
+        return asyncio.create_task(_repeat(name, step, stopping, heartbeat))
+
+    async def beat_for_the_instance() -> None:
+        async with _one_worker_only():
+            await _repeat("heartbeat", heartbeat.step, stopping, heartbeat)
 
     async def take_up_new_models() -> None:
         await asyncio.sleep(_REFRESH_SECONDS)
@@ -33,12 +48,17 @@ async def background_work(engine: Engine, sender: Sender) -> AsyncIterator[None]
         await asyncio.sleep(_REFRESH_SECONDS)
 
     refreshers = [
-        asyncio.create_task(_repeat("models", take_up_new_models, stopping)),
-        asyncio.create_task(_repeat("operator's webhooks", remember_operator_hooks, stopping)),
+        repeat("store watch", watch.step),
+        repeat("models", take_up_new_models),
+        repeat("operator's webhooks", remember_operator_hooks),
     ]
+    if engine.settings.heartbeat_url:
+        refreshers.append(repeat("heartbeat", beat_for_the_instance))
+    if metrics.shared_folder():
+        refreshers.append(repeat("metrics", metrics.OWN_FILES.keep_visible))
     loops = [
-        asyncio.create_task(_repeat("outbox", outbox.step, stopping)),
-        asyncio.create_task(_repeat("timers", lambda: run_due_timers(engine), stopping)),
+        repeat("outbox", outbox.step),
+        repeat("timers", lambda: run_due_timers(engine)),
     ]
     try:
         yield
@@ -51,15 +71,31 @@ async def background_work(engine: Engine, sender: Sender) -> AsyncIterator[None]
         await outbox.drain(_DRAIN_SECONDS)
 
 
-async def _repeat(name: str, step: Callable[[], Awaitable[None]], stopping: asyncio.Event) -> None:
+@asynccontextmanager
+async def _one_worker_only() -> AsyncIterator[None]:
+    """The others wait here, and one of them takes over if that worker dies."""
+    if not (folder := metrics.shared_folder()):
+        yield
+        return
+    with (folder / "heartbeat.lock").open("a") as lock:
+        while not try_lock(lock):
+            await asyncio.sleep(_REFRESH_SECONDS)
+        yield
+
+
+async def _repeat(
+    name: str, step: Callable[[], Awaitable[None]], stopping: asyncio.Event, heartbeat: Heartbeat
+) -> None:
     """Alarms depend on these loops, so nothing ends one. An outage is logged once."""
     failing = False
     while not stopping.is_set():
         try:
             await step()
         except Exception as error:
+            if unexpected := not isinstance(error, GlucastError):
+                metrics.BACKGROUND_FAULTS.inc()
+                heartbeat.note_fault(name)
             if not failing:
-                unexpected = not isinstance(error, GlucastError)
                 cause = type(error).__name__ if unexpected else error
                 log.error("%s paused: %s", name, cause, exc_info=unexpected)
             failing = True

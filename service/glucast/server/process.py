@@ -24,15 +24,15 @@ from uvicorn.supervisors import Multiprocess
 
 from glucast.core.errors import GlucastError
 from glucast.inference.catalog import Catalog
+from glucast.outbound.targets import ForbiddenTargetError, parse_url
 from glucast.server.logs import configure_logs
 from glucast.server.worker import create_app
-from glucast.settings import Settings
+from glucast.settings import ADMIN_TOKEN_FILE, Settings
 from glucast.store.connection import Connection, StoreUnavailableError
 from glucast.store.embedded import embedded_server
 
 log = logging.getLogger(__name__)
 
-ADMIN_TOKEN_FILE = "admin-token"
 _DRAIN_SECONDS = 20
 # A worker that is silent for this long is replaced. Its imports count, on a busy machine too.
 _WORKER_SILENCE_SECONDS = 20
@@ -43,6 +43,7 @@ _OPEN_FILES = 65_536
 def run_service(settings: Settings) -> None:
     """Returns after SIGTERM or Ctrl-C, once the requests under way have been answered."""
     configure_logs(settings.log_level)
+    _check_heartbeat_url(settings)
     # A worker that cannot load the models would be started again and again.
     if settings.models or settings.workers > 1:
         Catalog(settings.models).check_own_bundles()
@@ -137,6 +138,16 @@ def _end_with(parent: multiprocessing.process.BaseProcess) -> None:
     """A worker left behind by a killed parent would keep the port from a restart."""
     parent.join()
     os.kill(os.getpid(), signal.SIGTERM)
+
+
+def _check_heartbeat_url(settings: Settings) -> None:
+    try:
+        if settings.heartbeat_url:
+            parse_url(settings.heartbeat_url.get_secret_value().strip())
+    except ForbiddenTargetError:
+        raise GlucastError(
+            "GLUCAST_HEARTBEAT_URL: must be an http or https address, with no user name or password"
+        ) from None
 
 
 async def _check_store(url: str, timeout_seconds: float) -> None:

@@ -21,29 +21,39 @@ from glucast.outbound.vault import Vault
 from glucast.server.background import background_work
 from glucast.settings import Settings
 from glucast.store.connection import Connection
+from glucast.store.embedded import embedded_url
+from glucast.store.upkeep import ask_for_rewrite
+from glucast.store.watch import StoreWatch
 
 
 def create_app(settings: Settings, clock: Clock = system_clock) -> Gateway:
     """`settings` has its Redis URL and admin token filled in; `process.running_store` does that."""
     assert settings.redis_url
     assert settings.admin_token
-    connection = Connection(
-        settings.redis_url.get_secret_value(),
-        settings.redis_timeout_seconds,
-        settings.wait_replicas,
-    )
+    url = settings.redis_url.get_secret_value()
+    embedded = url == embedded_url(settings.data_dir)
+    connection = Connection(url, settings.redis_timeout_seconds, settings.wait_replicas, embedded)
+    watch = StoreWatch(connection)
     engine = Engine(connection, Catalog(settings.models), settings, clock)
     guard = TargetGuard(settings.webhook_allowed_networks)
     client, vault = Client(guard), Vault(settings)
 
+    def on_delete() -> None:
+        if embedded:
+            ask_for_rewrite(settings.data_dir)
+
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        async with background_work(engine, Sender(client, settings.webhook_timeout_seconds)):
+        async with background_work(
+            engine, watch, client, Sender(client, settings.webhook_timeout_seconds)
+        ):
             yield
         await client.close()
         await connection.close()
 
     rate_limit = RateLimit(settings.requests_per_minute)
     admin_digest = token_digest(settings.admin_token.get_secret_value().encode())
-    service = Service(engine, Importer(engine), guard, client, vault, rate_limit, admin_digest)
+    service = Service(
+        engine, Importer(engine), guard, client, vault, rate_limit, admin_digest, watch, on_delete
+    )
     return Gateway(build_api(lifespan=lifespan), service)

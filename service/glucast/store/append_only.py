@@ -5,8 +5,8 @@ import mmap
 import os
 import re
 import shutil
-import tempfile
-from contextlib import ExitStack, suppress
+import time
+from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,7 +42,9 @@ def newest_file(data_dir: Path) -> Path | None:
 
 def last_rewritten(data_dir: Path) -> float | None:
     """In epoch seconds."""
-    return min((each.stat().st_mtime for each in (data_dir / FOLDER).glob("*.base.*")), default=None)
+    return min(
+        (each.stat().st_mtime for each in (data_dir / FOLDER).glob("*.base.*")), default=None
+    )
 
 
 def check_before_start(data_dir: Path) -> None:
@@ -51,7 +53,8 @@ def check_before_start(data_dir: Path) -> None:
     holds_data = any(each.stat().st_size > _EMPTY_BYTES for each in folder.glob("*"))
     if holds_data and not (folder / _MANIFEST).exists():
         raise GlucastError(
-            f"{folder / _MANIFEST} is missing, so the store would start empty; {what_to_do(data_dir)}"
+            f"{folder / _MANIFEST} is missing, so the store would start empty; "
+            + what_to_do(data_dir)
         )
     if (path := newest_file(data_dir)) and path.exists() and path.stat().st_size:
         with path.open("rb") as file:
@@ -156,16 +159,14 @@ def _command_end(data: mmap.mmap, position: int) -> int | None:
 
 def _keep_copy(path: Path, data_dir: Path) -> Path | None:
     """A full disk must not keep the service from starting."""
-    name = None
+    copy = data_dir / f"{_COPY_PREFIX}{time.time_ns()}-{path.name}"
     try:
-        descriptor, name = tempfile.mkstemp(f"-{path.name}", _COPY_PREFIX, data_dir)
-        with open(descriptor, "wb") as output, path.open("rb") as file:
+        copy.touch(0o600)
+        with copy.open("wb") as output, path.open("rb") as file:
             shutil.copyfileobj(file, output)
             output.flush()
-            os.fsync(descriptor)
+            os.fsync(output.fileno())
     except OSError:
-        if name:
-            with suppress(OSError):
-                os.unlink(name)
+        copy.unlink(missing_ok=True)
         return None
-    return Path(name)
+    return copy

@@ -29,6 +29,10 @@ class Cluster:
     def is_known(self) -> bool:
         return bool(self._primaries)
 
+    @property
+    def primaries(self) -> list[Node]:
+        return list({node: None for _, node in self._primaries})
+
     def owner(self, tag: str) -> Node:
         """The seed refuses a slot that nobody has."""
         if tag not in self._owners:

@@ -6,6 +6,7 @@ to a single server, and in one call for each shard, pipelined, to a cluster.
 
 import asyncio
 import logging
+import re
 import time
 from collections import defaultdict
 from collections.abc import Sequence
@@ -67,7 +68,10 @@ _RAISE_FORMAT = Script(
 
 
 class Connection:
-    def __init__(self, url: str, timeout_seconds: float = 2, wait_replicas: int = 0) -> None:
+    def __init__(
+        self, url: str, timeout_seconds: float = 2, wait_replicas: int = 0, embedded: bool = False
+    ) -> None:
+        self._is_embedded = embedded
         self._server = Node.from_url(url, timeout_seconds, wait_replicas)
         self._cluster = Cluster(self._server)
         self._quiet_until: dict[str, float] = {}
@@ -88,6 +92,17 @@ class Connection:
                 f"Redis holds store format {found.decode(errors='replace')}; this glucast reads "
                 f"{STORE_FORMAT}. Run the release that wrote it, or a later one"
             )
+
+    def assume_format(self) -> None:
+        """For a caller who has learnt by other means that the store is marked as ours."""
+        self._format_is_ours = True
+
+    async def describe_servers(self) -> list[dict[str, str]]:
+        """The INFO of each primary that answers and allows it."""
+        nodes = self._cluster.primaries or [self._server]
+        replies = await asyncio.gather(*(node.exchange([("INFO",)]) for node in nodes))
+        texts = [reply.decode(errors="replace") for (reply,) in replies if isinstance(reply, bytes)]
+        return [dict(re.findall(r"^(\w+):(.*)\r", text, re.MULTILINE)) for text in texts]
 
     async def run(self, script: Script, items: Sequence[Item]) -> list[Any]:
         """One result an item. Where a shard failed, its items hold a StoreUnavailableError."""
@@ -196,7 +211,7 @@ class Connection:
         return reply
 
     def _unavailable(self, error: Exception) -> StoreUnavailableError:
-        cause, message = _explain(error)
+        cause, message = _explain(error, self._is_embedded)
         metrics.STORE_FAILURES[cause].inc()
         if time.monotonic() >= self._quiet_until.get(message, 0):
             self._quiet_until[message] = time.monotonic() + _LOG_EVERY_SECONDS
@@ -226,7 +241,7 @@ async def _run_on(
     return replies
 
 
-def _explain(error: Exception) -> tuple[str, str]:
+def _explain(error: Exception, embedded: bool) -> tuple[str, str]:
     """Names the cause without Redis's own text, which can quote addresses and arguments."""
     if isinstance(error, OutOfMemoryError):
         return "memory", "Redis is at its memory limit"
@@ -236,6 +251,9 @@ def _explain(error: Exception) -> tuple[str, str]:
         return "unreachable", "Redis refused the user name or password"
     if isinstance(error, _REDIRECTS):
         return "moving", "a Redis Cluster slot is being moved"
+    # The embedded store answers NOREPLICAS on a full disk; see `upkeep.DiskGuard`.
+    if "MISCONF" in str(error) or (embedded and "NOREPLICAS" in str(error)):
+        return "disk", "Redis cannot write to its disk, which is full or failing"
     if isinstance(error, ResponseError):
         return "refused", f"Redis refused the command ({error.status_code or 'ERR'})"
     if "CERTIFICATE_VERIFY_FAILED" in str(error):

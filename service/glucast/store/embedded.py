@@ -4,6 +4,8 @@ import fcntl
 import hashlib
 import logging
 import os
+import re
+import signal
 import subprocess
 import threading
 import time
@@ -16,11 +18,15 @@ from urllib.parse import quote
 from redis import Redis, RedisError
 
 from glucast.core.errors import GlucastError
+from glucast.store import append_only
+from glucast.store.upkeep import DiskGuard, Rewriter
 
 log = logging.getLogger(__name__)
 
 _MAX_SOCKET_PATH_BYTES = 100
 _STOP_SECONDS = 30
+_UPKEEP_SECONDS = 0.5
+_DISK_ERROR = re.compile(r"AOF (write|fsync) error|AOF for fsync|No space left|Input/output error")
 # The shell becomes the server. Its child waits for our end of a pipe to close, which happens
 # however we die, and then stops the server's process group.
 _TIED_TO_PARENT = 'exec 3<&0; (read _ <&3; kill 0) & exec "$@"'
@@ -29,6 +35,8 @@ _CONFIG = {
     "unixsocketperm": "600",
     "appendonly": "yes",
     "appendfsync": "always",
+    # `append_only.mend_tail` does this instead, and keeps a copy.
+    "aof-load-truncated": "no",
     "auto-aof-rewrite-min-size": "256mb",
     "save": "",
     "maxmemory-policy": "noeviction",
@@ -42,7 +50,7 @@ def embedded_server(data_dir: Path) -> Iterator[str]:
     with ExitStack() as stack:
         folder = data_dir.resolve()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if not _try_lock(stack.enter_context((folder / "service.lock").open("a"))):
+        if not try_lock(stack.enter_context((folder / "service.lock").open("a"))):
             raise GlucastError(
                 f"another glucast is using the data folder {data_dir}; stop it, or give --data-dir"
             )
@@ -53,21 +61,78 @@ def embedded_server(data_dir: Path) -> Iterator[str]:
         yield server.url
 
 
+def embedded_url(data_dir: Path) -> str:
+    return f"unix://{quote(str(_socket_path(data_dir.resolve())))}"
+
+
 class _Server:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._socket = _socket_path(folder)
-        self.url = f"unix://{quote(str(self._socket))}"
+        self.url = embedded_url(folder)
+        self._log_path = folder / "valkey.log"
+        self._log_start = 0
         self._process: subprocess.Popen[bytes] | None = None
         self._stopping = threading.Event()
+        self._disk = DiskGuard(folder)
+        self._disk_setting = self._disk.setting  # as the server has it
+        self._rewriter = Rewriter(folder)
 
     def start(self) -> None:
-        options = _CONFIG | {"dir": str(self._folder), "unixsocket": str(self._socket)}
-        arguments = [part for name, value in options.items() for part in (f"--{name}", value)]
-        log_path = self._folder / "valkey.log"
+        if not (self._launch() or (append_only.mend_tail(self._folder) and self._launch())):
+            said = self._own_log().strip().rpartition("\n")[2].partition(" # ")[2]
+            advice = f"see {self._log_path}"
+            if re.search("AOF|RDB|append", self._own_log()):
+                advice += f". If its files are damaged, {append_only.what_to_do(self._folder)}"
+            raise GlucastError(
+                f"the embedded store did not start ({said or 'no reason'}); {advice}"
+            )
+
+    def keep_running(self) -> None:
+        last_error = ""
+        while not self._stopping.wait(_UPKEEP_SECONDS):
+            try:
+                self._look_after()
+                last_error = ""
+            except RedisError:
+                continue  # It is busy, or has just died.
+            except (GlucastError, OSError) as error:
+                if str(error) != last_error:
+                    log.error("%s", last_error := str(error))
+
+    def _look_after(self) -> None:
+        assert self._process
+        if self._process.poll() is not None:
+            if self._process.stdin and not self._process.stdin.closed:
+                log.error("the embedded store stopped%s; starting it again", self._why_it_stopped())
+            self._rewriter.server_stopped()
+            self.start()
+        elif not self._socket.exists():
+            log.error("the embedded store's socket was deleted; starting the store again")
+            self._release()
+            self._process.wait()
+        else:
+            self._disk.check()
+            with self._client() as server:
+                if self._disk_setting != self._disk.setting:
+                    server.config_set(*self._disk.setting)
+                    self._disk_setting = self._disk.setting
+                if not self._disk.fault:
+                    self._rewriter.step(server)
+
+    def _launch(self) -> bool:
+        self._release()
+        _make_private(self._socket.parent, self._folder)
         # The server inherits this lock, so holding it proves that no other has these files open.
-        with (self._folder / "valkey.lock").open("a") as lock, log_path.open("a") as output:
+        with (self._folder / "valkey.lock").open("a") as lock, self._log_path.open("a") as output:
             self._stop_orphan(lock)
+            append_only.check_before_start(self._folder)
+            self._disk.check(suspicious=True)
+            self._disk_setting = self._disk.setting
+            self._log_start = output.tell()
+            places = {"dir": str(self._folder), "unixsocket": str(self._socket)}
+            options = [*(_CONFIG | places).items(), self._disk_setting]
+            arguments = [part for name, value in options for part in (f"--{name}", value)]
             self._process = process = subprocess.Popen(
                 ["/bin/sh", "-c", _TIED_TO_PARENT, "sh", _binary(), *arguments],
                 stdin=subprocess.PIPE,
@@ -80,20 +145,23 @@ class _Server:
             )
         while not self._answers("PING"):
             if process.poll() is not None:
-                raise GlucastError(f"the embedded store did not start; see {log_path}")
+                self._release()
+                return False
             time.sleep(0.02)
+        return True
 
-    def keep_running(self) -> None:
-        while self._process:
-            self._process.wait()
-            if self._stopping.wait(0.5):
-                return
-            log.error("the embedded store stopped; starting it again")
-            self._release()
-            try:
-                self.start()
-            except (GlucastError, OSError) as error:
-                log.error("%s", error)
+    def _why_it_stopped(self) -> str:
+        assert self._process
+        if self._process.returncode == -signal.SIGXFSZ or _DISK_ERROR.search(self._own_log()):
+            return " because it could not write to its disk"
+        return ""
+
+    def _own_log(self) -> str:
+        """What the server has written since it was last started."""
+        with suppress(OSError), self._log_path.open("rb") as file:
+            file.seek(self._log_start)
+            return file.read().decode(errors="replace")
+        return ""
 
     def stop(self) -> None:
         self._stopping.set()
@@ -111,15 +179,18 @@ class _Server:
 
     def _stop_orphan(self, lock: IO[str]) -> None:
         deadline = time.monotonic() + _STOP_SECONDS
-        while not _try_lock(lock):
+        while not try_lock(lock):
             if time.monotonic() > deadline:
                 raise GlucastError(f"an earlier valkey-server on {self._folder} will not stop")
             self._answers("SHUTDOWN")
             time.sleep(0.05)
 
+    def _client(self) -> Redis:
+        return Redis.from_url(self.url, retry=None, socket_timeout=1, protocol=2)
+
     def _answers(self, command: str) -> bool:
         try:
-            with Redis.from_url(self.url, retry=None, socket_timeout=1, protocol=2) as client:
+            with self._client() as client:
                 client.execute_command(command)
         except RedisError:
             return False
@@ -140,15 +211,18 @@ def _socket_path(folder: Path) -> Path:
         return beside_data
     # Too long for a socket, as TMPDIR can be too. The name is fixed, so a restart finds an orphan.
     name = f"glucast-{hashlib.sha256(bytes(folder)).hexdigest()[:16]}"
-    private = Path("/tmp") / name
-    private.mkdir(mode=0o700, exist_ok=True)
-    status = private.lstat()
-    if status.st_uid != os.getuid() or status.st_mode & 0o077:
-        raise GlucastError(f"{private} is not private to this user; remove it")
-    return private / "valkey.sock"
+    return Path("/tmp") / name / "valkey.sock"
 
 
-def _try_lock(file: IO[str]) -> bool:
+def _make_private(socket_folder: Path, data_folder: Path) -> None:
+    if socket_folder != data_folder:
+        socket_folder.mkdir(mode=0o700, exist_ok=True)
+        status = socket_folder.lstat()
+        if status.st_uid != os.getuid() or status.st_mode & 0o077:
+            raise GlucastError(f"{socket_folder} is not private to this user; remove it")
+
+
+def try_lock(file: IO[str]) -> bool:
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:

@@ -88,7 +88,9 @@ class StoreWatch:
     async def _look(self) -> None:
         keys = [shard.witness for shard in ALL_SHARDS]
         replies = await self._redis.run(_LOOK, [(key, 0) for key in keys])
-        found = {k: reply for k, reply in zip(keys, replies, strict=True) if isinstance(reply, list)}
+        found = {
+            k: reply for k, reply in zip(keys, replies, strict=True) if isinstance(reply, list)
+        }
         for key, (id_, count, _) in found.items():
             now, before = _Witness(id_ or b"", int(count or 0)), self._seen.pop(key, None)
             if before and now.id != before.id:
