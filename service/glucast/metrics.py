@@ -33,6 +33,7 @@ for _outcome in ("delivered", "failed", "expired", "disabled"):
 DELIVERY_SECONDS = Histogram(
     "glucast_webhook_delivery_seconds", "From an event to its delivery", buckets=_SECONDS
 )
+SOURCE_POLLS = Counter("glucast_source_polls", "Polls of followed sources", ["kind", "status"])
 _STORE_FAILURES = Counter("glucast_store_failures", "Calls that Redis did not confirm", ["cause"])
 STORE_FAILURES = {
     cause: _STORE_FAILURES.labels(cause)

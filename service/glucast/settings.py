@@ -34,6 +34,10 @@ class Settings(BaseSettings):
     webhook_allowed_networks: Annotated[list[IPv4Network | IPv6Network], NoDecode] = []
     webhook_timeout_seconds: float = Field(default=15, gt=0, le=60)
 
+    vendor_sources: bool = False
+    dexcom_url: str | None = None
+    librelinkup_url: str | None = None
+
     max_body_bytes: int = Field(default=16 * _MB, ge=1)
     max_import_bytes: int = Field(default=64 * _MB, ge=1)
     max_records: int = Field(default=20_000, ge=1)

@@ -22,6 +22,17 @@ def test_an_echoed_bolus_counts_once_until_both_copies_are_gone(app):
     assert app.events() == []
 
 
+@pytest.mark.parametrize("name", [{"_id": ID_A}, {"identifier": "a-uuid"}, {}])
+def test_a_treatment_marked_as_not_valid_is_a_deleted_one(app, name):
+    bolus = app.treatment(10, insulin=5, carbs=30, preBolus=5, **name)
+    app.ok("POST", "treatments", [bolus, app.treatment(20, insulin=1, isValid=True)])
+    for _ in range(2):
+        (reply,) = app.ok("POST", "treatments", bolus | {"isValid": False})
+        assert "rejected" not in reply
+        assert app.events() == [("bolus", 1)]
+        assert len(app.ok("GET", "treatments")) == 1
+
+
 def test_deleting_the_later_of_two_versions_restores_the_earlier(app):
     both = [app.treatment(10, insulin=5, _id=ID_A), app.treatment(10, insulin=3, _id=ID_B)]
     app.ok("POST", "treatments", both)

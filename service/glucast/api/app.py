@@ -17,6 +17,7 @@ from glucast.api.routes import (
     imports,
     patients,
     records,
+    sources,
     tokens,
     webhooks,
 )
@@ -29,6 +30,7 @@ _ROUTERS = (
     alarms.router,
     webhooks.router,
     webhooks.operator_router,
+    sources.router,
     tokens.router,
     nightscout.router,
     health.router,

@@ -31,6 +31,10 @@ def serve(
         ),
     ] = None,
     models: ModelsOption = None,
+    vendor_sources: Annotated[
+        bool | None,
+        Option("--vendor-sources", help="Allow the unofficial Dexcom Share and LibreLinkUp APIs."),
+    ] = None,
 ) -> None:
     """Run the service. Each flag can also be a variable, such as GLUCAST_DATA_DIR."""
     from glucast.server.process import run_service
@@ -44,5 +48,6 @@ def serve(
             data_dir=data_dir,
             redis_url=redis_url,
             models=models,
+            vendor_sources=vendor_sources,
         )
     )

@@ -30,13 +30,23 @@ class TreatmentEdit:
     def held(self) -> list[Treatment]:
         return [each for block in self._blocks.values() for each in block.values()]
 
-    def put(self, new: Treatment) -> Treatment:
-        """Replaces the one with its id or, if it has none, the one of its time and type."""
+    def versions_of(self, new: Treatment) -> set[Treatment]:
+        """Those held under its ids or, if it has none, the one of its time and type."""
         if new.ids:
-            replaced = {self._by_id[each] for each in new.ids if each in self._by_id}
-        else:
-            same_time = self._by_time[new.time_ms].values()
-            replaced = set([old for old in same_time if old.event_type == new.event_type][-1:])
+            return {self._by_id[each] for each in new.ids if each in self._by_id}
+        same_time = self._by_time[new.time_ms].values()
+        return set([old for old in same_time if old.event_type == new.event_type][-1:])
+
+    def withdraw(self, deleted: Treatment) -> Treatment:
+        """For a treatment that its sender has marked as deleted."""
+        versions = self.versions_of(deleted)
+        for old in versions:
+            self.remove(old)
+        return deleted._replace(ids=min(versions).ids if versions else deleted.ids or (new_id(),))
+
+    def put(self, new: Treatment) -> Treatment:
+        """Replaces its earlier versions."""
+        replaced = self.versions_of(new)
         # A client that has been told an `_id` goes on using it.
         own_id = min(replaced).ids[0] if replaced else new.ids[0] if new.ids else new_id()
         new = new._replace(ids=tuple(dict.fromkeys([own_id, *new.ids])))

@@ -40,6 +40,11 @@ def id_from(name: str) -> str:
     return hashlib.sha256(valid_text(name).encode()).hexdigest()[:24]
 
 
+def is_deleted(item: object) -> bool:
+    """Nightscout's API v3, which AndroidAPS uses, deletes a treatment by marking it."""
+    return isinstance(item, dict) and item.get("isValid") is False
+
+
 def parse_treatment(
     item: object, zone: tzinfo | None, now_ms: int, retention_ms: int
 ) -> list[Treatment]:

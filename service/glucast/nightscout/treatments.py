@@ -1,7 +1,8 @@
 """Treatments: documents that apps edit and read back, and the events that they stand for."""
 
 import asyncio
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -10,9 +11,15 @@ import orjson
 from glucast.core.errors import InvalidRecordError
 from glucast.core.summary import BLOCK_MS
 from glucast.engine.timeline import RecordChanges
+from glucast.formats.json_values import Document
 from glucast.nightscout.filters import Filter
 from glucast.nightscout.treatment_edits import TreatmentEdit
-from glucast.nightscout.treatment_parsing import MAX_PLANNED_MS, id_from, parse_treatment
+from glucast.nightscout.treatment_parsing import (
+    MAX_PLANNED_MS,
+    id_from,
+    is_deleted,
+    parse_treatment,
+)
 from glucast.nightscout.uploads import (
     Client,
     Reply,
@@ -36,7 +43,7 @@ _PACKED_BYTES_A_TREATMENT = 40
 
 
 async def save_treatments(client: Client, items: list[Any]) -> list[Reply]:
-    """Creates or replaces each. One reply for each item, in order."""
+    """Creates, replaces or deletes each. One reply for each item, in order."""
     limits = client.engine.clock(), client.engine.settings.retention_ms
 
     def parse(item: object) -> list[Treatment] | InvalidRecordError:
@@ -45,11 +52,13 @@ async def save_treatments(client: Client, items: list[Any]) -> list[Reply]:
         except InvalidRecordError as error:
             return error
 
-    def put(edit: TreatmentEdit, parts: list[Treatment] | InvalidRecordError) -> Reply:
+    def put(
+        edit: TreatmentEdit, item: object, parts: list[Treatment] | InvalidRecordError
+    ) -> Reply:
         try:
             if isinstance(parts, InvalidRecordError):
                 raise parts
-            first, *_ = map(edit.put, parts)
+            first, *_ = map(edit.withdraw if is_deleted(item) else edit.put, parts)
         except InvalidRecordError as error:
             return {"_id": new_id(), "rejected": str(error)}
         return _document(first)
@@ -60,11 +69,51 @@ async def save_treatments(client: Client, items: list[Any]) -> list[Reply]:
         client,
         {each.time_ms // BLOCK_MS for each in usable},
         {name for each in usable for name in each.ids},
-        lambda edit: [put(edit, parts) for parts in parsed],
+        lambda edit: [put(edit, *each) for each in zip(items, parsed, strict=True)],
         len(items),
     )
     log_rejections("treatments", replies)
     return replies
+
+
+async def mirror_treatments(
+    client: Client, origin: str, items: Sequence[Document], span_ms: range
+) -> None:
+    """Stores a followed site's treatments, and removes those of `span_ms` that it no longer has.
+
+    Treatments that came another way are left alone.
+    """
+    limits = client.engine.clock(), client.engine.settings.retention_ms
+
+    def parse() -> list[Treatment]:
+        parsed = []
+        for item in items:
+            if not is_deleted(item):
+                # The site has already made a pre-bolus's carbs a treatment of their own.
+                whole = {name: value for name, value in item.items() if name != "preBolus"}
+                with suppress(InvalidRecordError):
+                    parsed += parse_treatment(whole, client.zone, *limits)
+        return [
+            each._replace(
+                ids=each.ids or (id_from(f"{each.time_ms} {each.event_type}"),), origin=origin
+            )
+            for each in parsed
+        ]
+
+    def mirror(edit: TreatmentEdit) -> None:
+        for old in edit.held():
+            if old.origin == origin and old.time_ms in span_ms and ids.isdisjoint(old.ids):
+                edit.remove(old)
+        for new in treatments:
+            if [old._replace(ids=new.ids) for old in edit.versions_of(new)] != [new]:
+                with suppress(InvalidRecordError):
+                    edit.put(new)
+
+    treatments = await without_stalling(len(items), parse)
+    ids = {name for each in treatments for name in each.ids}
+    blocks = {each.time_ms // BLOCK_MS for each in treatments}
+    blocks.update(range(span_ms.start // BLOCK_MS, span_ms.stop // BLOCK_MS + 1))
+    await _edit(client, blocks, ids, mirror, len(items))
 
 
 async def delete_treatments(client: Client, wanted: Filter, name: str | None = None) -> int:

@@ -50,7 +50,7 @@ class Connector(aiohttp.TCPConnector):
             keepalive_timeout=_KEPT_SECONDS,
             happy_eyeballs_delay=_HEAD_START_SECONDS,
         )
-        self._factory = partial[ResponseHandler](_HeadFirst, loop=self._loop)
+        self._factory: partial[Any] = partial(_HeadFirst, loop=self._loop)
         self._peers = WeakKeyDictionary[Any, str]()
 
     async def connect(self, *arguments: Any, **options: Any) -> Connection:

@@ -13,6 +13,7 @@ from glucast.delivery.sender import Sender
 from glucast.delivery.timers import run_due_timers
 from glucast.engine.engine import Engine
 from glucast.outbound.client import Client
+from glucast.sources.poller import Poller
 from glucast.store.embedded import try_lock
 from glucast.store.watch import StoreWatch
 
@@ -25,7 +26,7 @@ _PAUSE_AFTER_FAILURE_SECONDS = 0.5
 
 @asynccontextmanager
 async def background_work(
-    engine: Engine, watch: StoreWatch, client: Client, sender: Sender
+    engine: Engine, watch: StoreWatch, client: Client, sender: Sender, poller: Poller
 ) -> AsyncIterator[None]:
     outbox = OutboxWorker(engine, sender)
     engine.on_message = outbox.wake
@@ -59,6 +60,7 @@ async def background_work(
     loops = [
         repeat("outbox", outbox.step),
         repeat("timers", lambda: run_due_timers(engine)),
+        repeat("sources", poller.step),
     ]
     try:
         yield
@@ -68,7 +70,7 @@ async def background_work(
         for task in refreshers:
             task.cancel()
         await asyncio.gather(*refreshers, *loops, return_exceptions=True)
-        await outbox.drain(_DRAIN_SECONDS)
+        await asyncio.gather(outbox.drain(_DRAIN_SECONDS), poller.drain(_DRAIN_SECONDS))
 
 
 @asynccontextmanager

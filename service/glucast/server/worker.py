@@ -20,6 +20,7 @@ from glucast.outbound.targets import TargetGuard
 from glucast.outbound.vault import Vault
 from glucast.server.background import background_work
 from glucast.settings import Settings
+from glucast.sources.poller import Poller
 from glucast.store.connection import Connection
 from glucast.store.embedded import embedded_url
 from glucast.store.upkeep import ask_for_rewrite
@@ -44,9 +45,8 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> Gateway:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        async with background_work(
-            engine, watch, client, Sender(client, settings.webhook_timeout_seconds)
-        ):
+        sender = Sender(client, settings.webhook_timeout_seconds)
+        async with background_work(engine, watch, client, sender, Poller(engine, client, vault)):
             yield
         await client.close()
         await connection.close()

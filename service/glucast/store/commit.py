@@ -148,6 +148,7 @@ class Commit:
         self._commands = [
             ("DEL", keys.patient),
             ("UNQUEUE", shard.outbox, keys.named("messages"), f"{keys.id}:"),
+            ("UNQUEUE", shard.polls, keys.named("sources"), f"{keys.id}:"),
             *(("DEL", keys.named(what)) for what in keys.OTHERS),
             *(("ZREM", index, keys.id) for index in (shard.patients, shard.alarming, shard.timers)),
         ]

@@ -47,6 +47,7 @@ class Treatment(NamedTuple):
     event_type: str
     amounts: tuple[tuple[int, float], ...]  # the type and value of each event that it gave
     json: bytes  # without the `_id`
+    origin: str = ""  # the id of the followed source that it came from
 
 
 class Source(NamedTuple):

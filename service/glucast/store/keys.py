@@ -22,6 +22,7 @@ class ShardKeys(NamedTuple):
     alarming: str  # sorted set: the ids with a standing alarm, by name
     timers: str  # sorted set: id -> when the alarm rules next need the clock
     outbox: str  # sorted set: "<id>:<message>" -> when to try it next
+    polls: str  # sorted set: "<id>:<source>" -> when to poll it next
     witness: str  # hash: an id and a rising count, which show whether Redis has lost data
 
 
@@ -49,6 +50,7 @@ class PatientKeys:
         "deliveries",  # list: webhook attempts, newest first
         "documents",  # hash: Nightscout records that clients edit and read back
         "document_index",  # sorted set: the same, by time
+        "sources",  # hash: the followed sources, and what is wrong with them
     )
 
     def __init__(self, patient_id: str) -> None:

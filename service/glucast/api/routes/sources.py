@@ -1,0 +1,74 @@
+"""The sources that glucast polls for a patient."""
+
+from datetime import datetime
+
+from fastapi import APIRouter, Request
+from pydantic import BaseModel, Field
+
+from glucast.api.auth import Creator, Manager
+from glucast.api.bodies import SmallJsonRoute
+from glucast.api.service import TheEngine, service_of
+from glucast.engine.times import to_datetime
+from glucast.sources import following
+from glucast.sources.health import SourceStatus, health_of
+from glucast.sources.kinds import AnySource
+from glucast.store.sources import FollowedSource
+
+router = APIRouter(
+    prefix="/v1/patients/{patient_id}/sources", tags=["sources"], route_class=SmallJsonRoute
+)
+
+
+class ListedSource(BaseModel):
+    id: str = Field(examples=["src_0a1b2c3d4e5f"])
+    kind: str = Field(examples=["nightscout"])
+    url: str | None = Field(description="Of a Nightscout site.")
+    status: SourceStatus
+    error: str | None = Field(description="The cause, when it is lagging, failing or refused.")
+    warning: str | None = Field(description="Why its history or treatments could not be read.")
+    last_success_at: datetime | None
+    newest_reading_at: datetime | None
+    next_poll_at: datetime
+    backfilling: bool
+    created_at: datetime
+
+
+@router.post("", status_code=201)
+async def add_source(request: Request, access: Creator, source: AnySource) -> ListedSource:
+    """Tries the source, and answers 422 with the cause if that fails.
+
+    Adding one that is already followed replaces its credentials.
+    """
+    service = service_of(request)
+    engine = service.engine
+    added = await following.add_source(engine, service.client, service.vault, access, source)
+    return _listed(added, engine.clock())
+
+
+@router.get("")
+async def list_sources(engine: TheEngine, access: Manager) -> list[ListedSource]:
+    """Credentials are never returned."""
+    return [_listed(each, engine.clock()) for each in await following.list_sources(engine, access)]
+
+
+@router.delete("/{source_id}", status_code=204)
+async def delete_source(engine: TheEngine, access: Manager, source_id: str) -> None:
+    """Forgets its credentials. The readings and treatments that it gave stay."""
+    await following.delete_source(engine, access, source_id)
+
+
+def _listed(source: FollowedSource, now_ms: int) -> ListedSource:
+    status, cause = health_of(source, now_ms)
+    return ListedSource(
+        id=source.id,
+        kind=source.kind,
+        url=source.url or None,
+        status=status,
+        error=cause or None,
+        warning=source.warning or None,
+        last_success_at=to_datetime(source.success_ms) if source.success_ms else None,
+        newest_reading_at=to_datetime(source.newest_ms) if source.newest_ms else None,
+        next_poll_at=to_datetime(source.due_ms),
+        backfilling=source.backfilling,
+        created_at=to_datetime(source.created_ms),
+    )

@@ -1,0 +1,1 @@
+"""Following a Nightscout site, Dexcom Share or LibreLinkUp: one small file each."""

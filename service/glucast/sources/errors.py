@@ -1,0 +1,18 @@
+"""Why a poll failed. The texts reach users, and never quote credentials."""
+
+from glucast.core.errors import GlucastError
+
+
+class SourceError(GlucastError):
+    def __init__(self, cause: str, wait_seconds: float = 0) -> None:
+        """The next poll waits at least `wait_seconds`."""
+        super().__init__(cause)
+        self.wait_seconds = wait_seconds
+
+
+class RefusedError(SourceError):
+    """The credentials were not accepted. Trying again soon could lock the account."""
+
+
+class LeaseLostError(Exception):
+    """The source was deleted, replaced or taken over during the poll."""

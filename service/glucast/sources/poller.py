@@ -1,0 +1,113 @@
+"""Polls the sources that are due. Each poll has its own task, so none waits for another."""
+
+import asyncio
+import logging
+from contextlib import suppress
+
+from glucast import metrics
+from glucast.core.errors import GlucastError
+from glucast.core.units import SECOND_MS
+from glucast.engine.engine import Engine
+from glucast.engine.errors import NotFoundError
+from glucast.outbound.client import Client
+from glucast.outbound.vault import SecretKeyError, Vault
+from glucast.sources.errors import LeaseLostError, RefusedError, SourceError
+from glucast.sources.health import health_of
+from glucast.sources.intake import Intake
+from glucast.sources.kinds import TITLES, check_allowed, seal, unseal
+from glucast.sources.source import Source
+from glucast.sources.timing import wait_after_failure_ms, wait_after_success_ms
+from glucast.sources.visit import Visit
+from glucast.store.connection import StoreUnavailableError
+from glucast.store.sources import Lease, SourceStore
+
+log = logging.getLogger(__name__)
+
+# After a worker dies, another takes over its polls in this time.
+LEASE_MS = 29 * SECOND_MS
+_POLL_SECONDS = 25
+_IDLE_SECONDS = 0.5
+# After a restart all are due at once. Spaced out, they leave room for other requests.
+_SPACING_SECONDS = 0.01
+_MAX_IN_FLIGHT = 4_096
+_HISTORY_SLOTS = 4
+_OTHER_KEY_WAIT_MS = 5 * SECOND_MS
+
+
+class Poller:
+    def __init__(self, engine: Engine, client: Client, vault: Vault) -> None:
+        self._engine = engine
+        self._client = client
+        self._vault = vault
+        self._store = SourceStore(engine.connection)
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._history_slots = asyncio.Semaphore(_HISTORY_SLOTS)
+
+    async def step(self) -> None:
+        now_ms, leases = self._engine.clock(), []
+        if len(self._tasks) < _MAX_IN_FLIGHT:
+            leases = await self._store.lease(now_ms, now_ms + LEASE_MS)
+        for lease in leases:
+            task = asyncio.create_task(self._run(lease))
+            self._tasks.add(task)
+            task.add_done_callback(self._tasks.discard)
+            await asyncio.sleep(_SPACING_SECONDS)
+        if not leases:
+            await asyncio.sleep(_IDLE_SECONDS)
+
+    async def drain(self, seconds: float) -> None:
+        """What does not finish in time is polled again, by any process, when its lease ends."""
+        if self._tasks:
+            _, unfinished = await asyncio.wait(self._tasks, timeout=seconds)
+            for task in unfinished:
+                task.cancel()
+            await asyncio.gather(*unfinished, return_exceptions=True)
+
+    async def _run(self, lease: Lease) -> None:
+        followed = lease.source
+        with suppress(LeaseLostError, NotFoundError, StoreUnavailableError):
+            try:
+                await self._poll(lease)
+            except SecretKeyError as error:
+                # Soon again, since another instance may have the right key.
+                followed.error = str(error)
+                followed.due_ms = self._engine.clock() + _OTHER_KEY_WAIT_MS
+            status, cause = health_of(followed, self._engine.clock())
+            metrics.SOURCE_POLLS.labels(followed.kind, status).inc()
+            await self._store.settle(lease, f"{TITLES[followed.kind]}: {cause}." if cause else "")
+
+    async def _poll(self, lease: Lease) -> None:
+        engine, followed = self._engine, lease.source
+        source, memory = unseal(self._vault, lease.patient_id, followed.sealed)
+        visit = Visit(self._client, engine.settings, engine.clock(), memory, self._store)
+        if error := await self._failure_of(source, visit, lease):
+            followed.error = str(error)
+            followed.failures += 1
+            followed.refusals += isinstance(error, RefusedError)
+            followed.due_ms = engine.clock() + wait_after_failure_ms(followed, source.pace, error)
+        else:
+            followed.error, followed.failures, followed.refusals = "", 0, 0
+            followed.success_ms = now_ms = visit.now_ms
+            followed.due_ms = now_ms + wait_after_success_ms(followed, source.pace, now_ms)
+        followed.sealed = seal(self._vault, lease.patient_id, source, memory)
+
+    async def _failure_of(self, source: Source, visit: Visit, lease: Lease) -> SourceError | None:
+        intake = Intake(self._engine, lease, self._history_slots)
+        try:
+            check_allowed(source, visit.settings)
+            async with asyncio.timeout(_POLL_SECONDS):
+                await source.poll(visit, intake)
+        except (LeaseLostError, NotFoundError):
+            raise
+        except SourceError as error:
+            return error
+        except TimeoutError:
+            if not intake.has_live:
+                return SourceError("no reply in time")
+            lease.source.warning = "older readings or treatments were not read in time"
+        except GlucastError as error:
+            return SourceError(f"what it holds could not be stored ({error})")
+        except Exception:
+            log.exception("a poll of %s failed", source.title)
+            return SourceError("its reply could not be understood")
+        return visit.told_to_wait

@@ -1,0 +1,170 @@
+"""The sources that patients follow, and when each is next polled.
+
+A patient's `sources` hash holds each source under its id, and what is wrong with it under
+"<id>:trouble". Those texts are also joined in the patient's `source_trouble`, for the `no_data`
+message. A poll is leased as other work is: taking it pushes its due time ahead.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from glucast.store.commit import Commit
+from glucast.store.connection import Connection
+from glucast.store.encoding import pack, unpack
+from glucast.store.keys import ALL_SHARDS, PatientKeys, shard_of
+from glucast.store.script import Item, Script
+
+_KEYS = "sources, polls, patient"
+_JOIN_TROUBLES = """
+    local troubles = {}
+    for _, name in ipairs(redis.call('HKEYS', sources)) do
+      if name:find(':') then troubles[#troubles + 1] = redis.call('HGET', sources, name) end
+    end
+    redis.call('HDEL', patient, 'source_trouble')
+    local joined = table.concat(troubles, ' ')
+    if joined ~= '' then redis.call('HSET', patient, 'source_trouble', joined) end
+"""
+# Here and below, ZREM goes first so that the script also runs at Redis's memory limit.
+_LEASE = Script(
+    """
+    local member = redis.call('ZRANGEBYSCORE', key, '-inf', item[1], 'LIMIT', 0, 1)[1]
+    if not member then return end
+    redis.call('ZREM', key, member)
+    redis.call('ZADD', key, item[2], member)
+    return member
+    """
+)
+_READ = Script(
+    """
+    local source = redis.call('HGET', sources, item[1])
+    if not source then redis.call('ZREM', polls, item[2]) end
+    return source
+    """,
+    keys=_KEYS,
+)
+_SETTLE = Script(
+    """
+    if tonumber(redis.call('ZSCORE', polls, item[2]) or '') ~= tonumber(item[3]) then return end
+    redis.call('ZREM', polls, item[2])
+    redis.call('ZADD', polls, item[4], item[2])
+    redis.call('HSET', sources, item[1], item[5])
+    local name = item[1] .. ':trouble'
+    if (redis.call('HGET', sources, name) or '') == item[6] then return end
+    redis.call('HDEL', sources, name)
+    if item[6] ~= '' then redis.call('HSET', sources, name, item[6]) end
+    """
+    + _JOIN_TROUBLES,
+    keys=_KEYS,
+)
+_REMOVE = Script(
+    """
+    if redis.call('HDEL', sources, item[1], item[1] .. ':trouble') == 0 then return end
+    redis.call('ZREM', polls, item[2])
+    """
+    + _JOIN_TROUBLES
+    + "return 1",
+    keys=_KEYS,
+    writes=True,
+)
+_TAKE_TURN = Script(
+    """
+    if tonumber(redis.call('GET', key) or 0) > tonumber(item[1]) then return end
+    return redis.call('SET', key, item[2], 'PX', item[3])
+    """
+)
+
+
+# Stored by position: add a field only at the end, with a default.
+@dataclass(slots=True)
+class FollowedSource:
+    id: str
+    kind: str
+    url: str  # empty for a vendor
+    created_ms: int
+    sealed: bytes  # its credentials, and what it keeps between polls, such as a session
+    due_ms: int
+    success_ms: int | None = None
+    newest_ms: int | None = None  # of its usable readings
+    error: str = ""  # why the last poll failed
+    rejection: str = ""  # why its newest reading was of no use
+    warning: str = ""  # what is amiss with its history or treatments
+    failures: int = 0  # since the last success
+    refusals: int = 0  # those of them that were refused sign-ins
+    backfilling: bool = False
+    seen: list[int] = field(default_factory=list)  # marks of the readings already handed on
+
+    def packed(self) -> bytes:
+        return pack([getattr(self, name) for name in self.__dataclass_fields__])
+
+
+class Lease(NamedTuple):
+    patient_id: str
+    source: FollowedSource
+    until_ms: int
+
+
+def put_source(commit: Commit, source: FollowedSource) -> None:
+    """Ends any lease on an earlier source of this id."""
+    keys = commit.keys
+    commit.also("HSET", keys.named("sources"), source.id, source.packed())
+    commit.also("ZADD", keys.shard.polls, str(source.due_ms), f"{keys.id}:{source.id}")
+
+
+class SourceStore:
+    def __init__(self, connection: Connection) -> None:
+        self._redis = connection
+
+    async def of_patient(self, patient_id: str) -> list[FollowedSource]:
+        """Oldest first."""
+        flat = await self._redis.command("HGETALL", PatientKeys(patient_id).named("sources"))
+        pairs = zip(flat[::2], flat[1::2], strict=True)
+        sources = [FollowedSource(*unpack(value)) for name, value in pairs if b":" not in name]
+        return sorted(sources, key=lambda source: (source.created_ms, source.id))
+
+    async def remove(self, patient_id: str, source_id: str) -> bool:
+        if ":" in source_id:
+            return False
+        (removed,) = await self._redis.run_all(_REMOVE, [_item(patient_id, source_id)])
+        return bool(removed)
+
+    async def lease(self, now_ms: int, until_ms: int) -> list[Lease]:
+        """The most overdue source of each shard. A shard that is down holds up no other."""
+        times = str(now_ms), str(until_ms)
+        members = await self._redis.run_any(_LEASE, [(shard.polls, times) for shard in ALL_SHARDS])
+        places = [member.decode().split(":") for member in members if member]
+        found = await self._redis.run(_READ, [_item(*place) for place in places])
+        return [
+            Lease(patient_id, FollowedSource(*unpack(packed)), until_ms)
+            for (patient_id, _), packed in zip(places, found, strict=True)
+            if isinstance(packed, bytes)
+        ]
+
+    async def holds(self, lease: Lease) -> bool:
+        """False once the source has been deleted, replaced or taken over."""
+        polls, member = shard_of(lease.patient_id).polls, f"{lease.patient_id}:{lease.source.id}"
+        return float(await self._redis.command("ZSCORE", polls, member) or 0) == lease.until_ms
+
+    async def settle(self, lease: Lease, trouble: str) -> None:
+        """Stores the source as it now is, if the lease still holds."""
+        source = lease.source
+        outcome = str(lease.until_ms), str(source.due_ms), source.packed(), trouble
+        await self._redis.run_all(_SETTLE, [_item(lease.patient_id, source.id, *outcome)])
+
+    async def take_turn(self, account_digest: str, now_ms: int, for_ms: int) -> bool:
+        """Whether this caller may sign in to the account. If so, no other may for that long."""
+        times = str(now_ms), str(now_ms + for_ms), str(for_ms)
+        (taken,) = await self._redis.run_all(_TAKE_TURN, [(_turn_key(account_digest), times)])
+        return bool(taken)
+
+    async def end_turn(self, account_digest: str) -> None:
+        await self._redis.command("DEL", _turn_key(account_digest))
+
+
+def _item(patient_id: str, source_id: str, *more: str | bytes) -> Item:
+    keys = PatientKeys(patient_id)
+    names = keys.named("sources"), keys.shard.polls, keys.patient
+    return names, (source_id, f"{patient_id}:{source_id}", *more)
+
+
+def _turn_key(account_digest: str) -> str:
+    return f"{shard_of(account_digest).prefix}sign_in:{account_digest}"

@@ -1,0 +1,170 @@
+"""Following the Dexcom Share and LibreLinkUp stand-ins."""
+
+import pytest
+
+from tests.support.following import follow, next_poll, wait_for_polls
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def service(vendor_service):
+    return vendor_service
+
+
+@pytest.fixture(params=["dexcom", "libre"])
+def cloud(request, dexcom):
+    dexcom.add(100)
+    return request.getfixturevalue(request.param)
+
+
+def values(service, patient="p"):
+    listed = service.call("GET", "/readings", patient=patient, since=service.ago(9_999))
+    return [each["value"] for each in listed]
+
+
+def source(service):
+    (only,) = service.call("GET", "/sources")
+    return only
+
+
+def refusal(service, body):
+    reply = service.http.post("/v1/patients/p/sources", json=body)
+    assert reply.status_code == 422
+    return reply.json()["detail"]
+
+
+def test_the_vendors_are_off_unless_the_operator_turns_them_on(start_service, dexcom, libre):
+    service = start_service(dexcom_url=dexcom.url, librelinkup_url=libre.url)
+    for cloud in (dexcom, libre):
+        assert "--vendor-sources" in refusal(service, cloud.source)
+        assert cloud.requests == []
+
+
+def test_an_expired_session_is_renewed_within_the_poll_and_is_never_stored_readably(service, cloud):
+    follow(service, cloud)
+    sign_ins = len(cloud.sign_ins_ms)
+    next_poll(service)
+    assert len(cloud.sign_ins_ms) == sign_ins
+
+    cloud.sessions.clear()
+    next_poll(service)
+    assert (source(service)["status"], len(cloud.sign_ins_ms)) == ("ok", sign_ins + 1)
+    (key,) = service.redis.keys("*:sources:p")
+    shown = b"".join(service.redis.hvals(key)) + service.http.get("/v1/patients/p/sources").content
+    for secret in (cloud.username, cloud.password, *cloud.sessions):
+        assert secret.encode() not in shown
+
+
+def test_a_changed_password_backs_off_far_and_adding_the_new_one_resumes(service, cloud):
+    assert "not accepted" in refusal(service, cloud.source | {"password": "mistyped"})
+    followed = follow(service, cloud)
+    cloud.password = "changed"
+    cloud.sessions.clear()
+    next_poll(service)
+
+    assert [next_poll(service) / 60 for _ in range(5)] == [5, 15, 45, 120, 120]
+    assert (source(service)["status"], cloud.locked_until_ms) == ("refused", 0)
+    assert follow(service, cloud)["id"] == followed["id"]
+    assert source(service)["status"] != "refused"
+
+
+def test_a_lock_out_is_named_and_waited_out(service, cloud):
+    follow(service, cloud)
+    cloud.sessions.clear()
+    cloud.locked_until_ms = cloud.ago(-5.5)
+    next_poll(service)
+    assert "locked" in source(service)["error"]
+    assert next_poll(service) >= 300
+    assert source(service)["status"] in ("ok", "lagging")
+
+
+def test_patients_who_share_an_account_do_not_lock_it_together(service, cloud):
+    for patient in "pqrs":
+        follow(service, cloud, patient)
+    cloud.password = "changed"
+    cloud.sessions.clear()
+    while len(cloud.failures_ms) < 3:
+        next_poll(service)
+    assert cloud.locked_until_ms == 0
+
+
+def test_a_429_in_plain_text_is_waited_out_with_no_new_sign_in(service, cloud):
+    follow(service, cloud)
+    sign_ins = len(cloud.sign_ins_ms)
+    cloud.fault = lambda _: (429, b"Too many requests")
+    next_poll(service)
+    assert "429" in source(service)["error"]
+    cloud.fault = None
+    assert next_poll(service) == 120
+    assert (source(service)["status"], len(cloud.sign_ins_ms)) == ("ok", sign_ins)
+
+
+def test_dexcom_gives_a_day_and_is_asked_when_the_next_reading_is_due(service, dexcom, receiver):
+    dexcom.add(*[120] * 300)
+    service.hook(receiver)
+    follow(service, dexcom)
+    assert len(values(service)) == 288
+    assert [next_poll(service) for _ in range(2)] == [5 * 60 + 15, 20]
+
+    dexcom.add(40, WT=f"/Date({dexcom.ago(0)})/", Trend=7)  # as older replies were
+    next_poll(service)
+    assert receiver.heard(1) == ["raised urgent_low"]
+    entries = service.http.get("/api/v1/entries", headers={"api-secret": service.token("read")})
+    assert entries.json()[0]["direction"] == "DoubleDown"
+
+
+def test_dexcoms_all_zero_id_is_a_refusal(service, dexcom):
+    dexcom.fault = lambda _: (200, "00000000-0000-0000-0000-000000000000")
+    assert "not accepted" in refusal(service, dexcom.source)
+
+
+def test_libre_alarms_on_the_current_value_and_its_history_only_fills_gaps(
+    service, libre, receiver
+):
+    service.hook(receiver)
+    libre.person |= {"current": libre.measure(62), "graph": [libre.measure(90, 20)]}
+    follow(service, libre)
+    assert receiver.heard(1) == ["raised low"]
+
+    smoothed = [libre.measure(75, 1), libre.measure(76, -10), libre.measure(77, -31)]
+    service.clock.advance(29)
+    wait_for_polls(service)
+    libre.person |= {"current": libre.measure(61, -1), "graph": smoothed}
+    assert next_poll(service) == 60
+    assert values(service) == [90, 62, 76, 61]
+
+
+def test_libre_is_followed_into_its_region_and_to_a_raised_version(service, libre):
+    libre.region = "de"
+    follow(service, libre)
+    libre.region, libre.minimum_version = "eu2", "4.20.1"
+    libre.person["current"] = libre.measure(101, -1)
+    next_poll(service)
+    assert values(service) == [100, 101]
+
+    libre.requests.clear()
+    next_poll(service)
+    assert [(r.path.split("/")[1], r.headers["version"]) for r in libre.requests] == [
+        ("eu2", "4.20.1")
+    ]
+
+
+def test_libre_says_what_only_a_person_can_do(service, libre):
+    libre.step = "tou"
+    assert "terms of use" in refusal(service, libre.source)
+    libre.step, libre.region = None, "elsewhere"
+    assert "region" in refusal(service, libre.source)
+    assert {request.path.split("/")[1] for request in libre.requests} == {"us"}
+
+
+def test_libre_keeps_to_the_person_who_was_chosen(service, libre):
+    follow(service, libre)
+    libre.invite("Bo", "Example")["current"] = libre.measure(200, -1)
+    assert "Ada Example" in refusal(service, libre.source)
+    follow(service, libre, "q", person="bo  example")
+
+    del libre.people[libre.person["patientId"]]
+    next_poll(service)
+    assert "no longer follows" in source(service)["error"]
+    assert (values(service), values(service, "q")) == ([100], [200])
