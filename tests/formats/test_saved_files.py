@@ -4,22 +4,13 @@ import gzip
 import io
 import random
 import tracemalloc
-import zipfile
 
 import pytest
 
 from glucast.formats import FileTooLargeError, FormatError
-from tests.support.exports import BERLIN, SAMPLES, contents, read, sample_text
+from tests.support.exports import BERLIN, SAMPLES, contents, read, sample_text, zipped
 
 PLAIN = "time,glucose\n2024-03-15 12:40,132\n"
-
-
-def zipped(members):
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return packed.getvalue()
 
 
 def rewritten(text, change=list, **dialect):
@@ -89,7 +80,7 @@ REFUSALS = {
     "entities": '<!DOCTYPE p [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]><patient id="&b;"/>',
     "XML is nested": "<patient>" + "<a>" * 100,
     "cut short at line 1": "<patient><meal>",
-    "only XML layout": "<html></html>",
+    'element "html", which is not a known export': "<html></html>",
     "JSON is nested": "[" * 100_000,
     "mostly brackets": "[" + "[]," * 5_000 + "[]]",
     "JSON is malformed": '[{"sgv": 1',
@@ -97,7 +88,6 @@ REFUSALS = {
     "patient ids": "patient,time,bg\n" + "".join(f"{n},1710504000,99\n" for n in range(20_001)),
     "archive is damaged": gzip.compress(PLAIN.encode())[:-9],
     "inside an archive": gzip.compress(gzip.compress(PLAIN.encode())),
-    "holds 2 files": zipped({"a.csv": PLAIN, "b.csv": PLAIN}),
     "save it as CSV": zipped({"[Content_Types].xml": ""}),
     "PDF": b"%PDF-1.7",
     "not a text file": random.Random(0).randbytes(2_000),

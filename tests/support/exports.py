@@ -1,6 +1,7 @@
 """Reads made-up files, and shows the result in a form that is easy to compare."""
 
 import io
+import zipfile
 from datetime import UTC, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -18,6 +19,18 @@ def read(content, zone=UTC, **options):
 
 def sample_text(name):
     return (SAMPLES / "exports" / name).read_text(encoding="utf-8-sig")
+
+
+def more_text(name):
+    return (SAMPLES / "more" / name).read_text(encoding="utf-8-sig")
+
+
+def zipped(members):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return packed.getvalue()
 
 
 def utc(time_ms):

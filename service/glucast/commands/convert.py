@@ -6,7 +6,14 @@ from typing import Annotated
 
 import typer
 
-from glucast.commands.file_options import DateOrderOption, TzOption, UnitOption, read_path
+from glucast.commands.file_options import (
+    ColumnOption,
+    DateOrderOption,
+    SensorRowsOption,
+    TzOption,
+    UnitOption,
+    read_path,
+)
 from glucast.formats.tidy import tidy_csv
 
 
@@ -17,9 +24,11 @@ def convert(
     tz: TzOption = None,
     date_order: DateOrderOption = None,
     unit: UnitOption = None,
+    column: ColumnOption = None,
+    sensor_rows: SensorRowsOption = None,
 ) -> None:
     """Print a CGM export as tidy CSV: time (UTC), type and value (glucose in mg/dL)."""
-    export = read_path(file, tz, date_order, unit)
+    export = read_path(file, tz, date_order, unit, column, sensor_rows)
     for piece in tidy_csv(export.people):
         sys.stdout.buffer.write(piece.encode(errors="replace"))
     sys.stdout.buffer.flush()

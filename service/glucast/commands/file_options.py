@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Sequence
 from datetime import tzinfo
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +12,7 @@ import typer
 
 from glucast.core.units import Unit
 from glucast.formats import DateOrder, Export, FormatError, ReadOptions, read_export
+from glucast.formats.export import COLUMN_ROLES
 
 TzOption = Annotated[
     str | None,
@@ -30,6 +32,22 @@ UnitOption = Annotated[
     Unit | None,
     typer.Option("--unit", case_sensitive=False, help="Glucose unit, if the file cannot tell."),
 ]
+ColumnOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column",
+        metavar="ROLE=NAME",
+        help=f"A table's column, by name or number; repeatable. Roles: {', '.join(COLUMN_ROLES)}.",
+    ),
+]
+SensorRowsOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--sensor-rows",
+        metavar="COLUMN=VALUE",
+        help="The rows to keep as sensor readings; repeatable. The value * keeps them all.",
+    ),
+]
 
 _SYSTEM_ZONE_FILE = Path("/etc/localtime")
 
@@ -39,10 +57,14 @@ def read_path(
     tz: str | None = None,
     date_order: DateOrder | None = None,
     unit: Unit | None = None,
+    columns: Sequence[str] | None = None,
+    sensor_rows: Sequence[str] | None = None,
 ) -> Export:
     """Reads a file, or standard input for `-`, and reports on standard error what it assumed."""
     zone = zone_for(tz)
-    options = ReadOptions(zone=zone, date_order=date_order, unit=unit)
+    options = ReadOptions(
+        zone, date_order, unit, columns=tuple(columns or ()), sensor_rows=tuple(sensor_rows or ())
+    )
     try:
         if str(path) == "-":
             export = read_export(sys.stdin.buffer, options)

@@ -4,21 +4,22 @@ import numpy as np
 
 from glucast.core.deduplication import merge_events, merge_readings
 from glucast.core.plausibility import MAX_EVENT_VALUE, MAX_MGDL, MIN_MGDL
-from glucast.core.records import Events, EventType, Ints, Readings
+from glucast.core.records import Events, EventType, Floats, Ints, Readings
 from glucast.core.units import SENSOR_HIGH_MGDL, SENSOR_LOW_MGDL, Unit
 from glucast.formats.basal import delivered_rates
 from glucast.formats.cells import HIGH, LOW
 from glucast.formats.collector import AMOUNTS, Collector, PersonColumns
-from glucast.formats.export import Export, FormatError, Record
+from glucast.formats.export import Record
 from glucast.formats.times.clock import Clock
 from glucast.formats.times.daylight_saving import both_passes, place_events, place_readings
+from glucast.formats.times.trips import Trip, find_trip, nearest
 from glucast.formats.unit_choice import choose_unit
 
 _LIMITS = np.array([MAX_EVENT_VALUE[kind] for kind in EventType])
 
 
-def assemble(layout: str, collector: Collector) -> Export:
-    collector.clock.settle()
+def records(collector: Collector) -> dict[str, Record]:
+    """For a collector whose clock is settled."""
     unit = choose_unit(collector)
     people = {}
     for person in list(collector.people):
@@ -26,28 +27,19 @@ def assemble(layout: str, collector: Collector) -> Export:
         record = _record(collector.people.pop(person), unit, collector)
         if len(record.readings) or len(record.events):
             people[person] = record
-    if not people and (collector.faults or not collector.skipped):
-        causes = "; ".join(f"{why}: {rows:,}" for why, rows in collector.skipped.most_common(3))
-        raise FormatError(
-            f"no readings or events in this {layout} file"
-            + (f" (rows skipped because {causes})" if causes else "")
-        )
-    people = people or {"": Record(Readings.of(), Events.of())}
-    return Export(
-        layout, people, dict(collector.skipped), collector.clock.used_zone, tuple(collector.notes)
-    )
+    return people
 
 
 def _record(columns: PersonColumns, unit: Unit, collector: Collector) -> Record:
-    written = np.asarray(columns.glucose)
-    scales = np.zeros(len(written))
-    scales[: len(columns.scales)] = np.round(np.asarray(columns.scales, np.float64), 3)
-    with np.errstate(over="ignore"):
-        mgdl = written * np.where(scales > 0, scales, unit.in_mgdl)
-    mgdl[written == LOW], mgdl[written == HIGH] = SENSOR_LOW_MGDL, SENSOR_HIGH_MGDL
-    mgdl = np.clip(mgdl, 0, 2 * MAX_MGDL)
-    passes = _passes(np.asarray(columns.stamps), collector.clock)
-    time_ms, placed = place_readings(*passes, mgdl, columns.counters)
+    mgdl = _in_mgdl(columns, unit)
+    time_ms, placed = place_readings(
+        *_passes(np.asarray(columns.stamps), collector.clock), mgdl, columns.counters
+    )
+    trip = find_trip(time_ms, columns.counters, columns.transmitters)
+    listed = _listed_events(columns, time_ms, collector.clock, trip)
+    if trip:
+        collector.notes.append(trip.note)
+        time_ms, placed[list(columns.counters)] = time_ms - trip.ahead_ms, True
     too_low, too_high = placed & (mgdl < MIN_MGDL), placed & (mgdl > MAX_MGDL)
     collector.reject("in the repeated daylight-saving hour, in no order", int(np.sum(~placed)))
     collector.reject(f"glucose under {MIN_MGDL} mg/dL: a status code or mmol/L", int(too_low.sum()))
@@ -57,16 +49,33 @@ def _record(columns: PersonColumns, unit: Unit, collector: Collector) -> Record:
     repeats = int(kept.sum()) - len(readings)
     collector.skip("repeats the time of another reading", repeats)
     # Where readings come twice, exports were pasted together, and equal doses are copies too.
-    return Record(readings, _events(columns, time_ms, collector, has_copies=repeats > 0))
+    copies = np.asarray(columns.event_fields)[2::4] * (repeats == 0)
+    events = combined(listed, copies, collector)
+    return Record(readings, _delivered(events, columns, collector))
 
 
-def _events(
-    columns: PersonColumns, reading_ms: Ints, collector: Collector, has_copies: bool
+def _in_mgdl(columns: PersonColumns, unit: Unit) -> Floats:
+    written = np.asarray(columns.glucose)
+    scales = np.zeros(len(written))
+    scales[: len(columns.scales)] = np.round(np.asarray(columns.scales, np.float64), 3)
+    with np.errstate(over="ignore"):
+        mgdl = written * np.where(scales > 0, scales, unit.in_mgdl)
+    mgdl[written == LOW], mgdl[written == HIGH] = SENSOR_LOW_MGDL, SENSOR_HIGH_MGDL
+    np.clip(mgdl, 0, 2 * MAX_MGDL, out=mgdl)
+    return np.asarray(mgdl)
+
+
+def _listed_events(
+    columns: PersonColumns, reading_ms: Ints, clock: Clock, trip: Trip | None
 ) -> Events:
-    stamps, kinds, repeats, next_reading = np.asarray(columns.event_fields).reshape(-1, 4).T
-    time_ms = place_events(*_passes(stamps, collector.clock), next_reading, reading_ms)
-    listed = Events.from_columns(time_ms, kinds, columns.event_values)
-    events = _combined(listed, repeats * (not has_copies), collector)
+    stamps, kinds, _, next_reading = np.asarray(columns.event_fields).reshape(-1, 4).T
+    time_ms = place_events(*_passes(stamps, clock), next_reading, reading_ms)
+    if trip:
+        time_ms -= trip.ahead_ms[nearest(reading_ms, time_ms)]
+    return Events.from_columns(time_ms, kinds, columns.event_values)
+
+
+def _delivered(events: Events, columns: PersonColumns, collector: Collector) -> Events:
     if columns.overrides:
         override_stamps, overrides = zip(*columns.overrides, strict=True)
         override_ms = _passes(np.array(override_stamps), collector.clock)[0].tolist()
@@ -78,7 +87,7 @@ def _events(
     return events[plausible]
 
 
-def _combined(events: Events, repeats: Ints, collector: Collector) -> Events:
+def combined(events: Events, repeats: Ints, collector: Collector) -> Events:
     """Drops echoes. Doses or meals that share a time are put a millisecond apart, to stay two."""
     is_amount = np.isin(events.type, AMOUNTS)
     levels = merge_events(events[~is_amount])

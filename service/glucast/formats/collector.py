@@ -8,7 +8,7 @@ import numpy as np
 
 from glucast.core.errors import InvalidRecordError
 from glucast.core.plausibility import checked_event_value
-from glucast.core.records import EventType
+from glucast.core.records import EventType, Ints
 from glucast.core.units import Unit
 from glucast.formats.basal import Override
 from glucast.formats.cells import is_missing, named_unit, parse_count, parse_glucose, parse_number
@@ -23,6 +23,7 @@ BAD_GLUCOSE = "the glucose value is not a number"
 NO_GLUCOSE = "no glucose value"
 METER = "meter value or calibration, not a sensor reading"
 OTHER_RECORD = "another kind of record"
+NOT_CHOSEN = "not among the rows named as the sensor's"
 SPLIT_NUMBER = "a number spans two cells; is a decimal comma unquoted?"
 OTHER_UNIT = "the unit is neither mg/dL nor mmol/L"
 CARB_PORTIONS = "carbs in portions, whose size the file does not give"
@@ -36,15 +37,23 @@ class PersonColumns:
     glucose: "array[float]" = field(default_factory=lambda: array("d"))
     # mg/dL in one of the row's own unit; 0 where the row leaves the unit to the file.
     scales: "array[float]" = field(default_factory=lambda: array("f"))
+    # By row, where the file has them: the transmitter's own seconds, and its id.
     counters: dict[int, float] = field(default_factory=dict)
+    transmitters: dict[int, str] = field(default_factory=dict)
     # Four numbers an event: stamp, type, which repeat it is, and the row of the next reading.
     event_fields: "array[int]" = field(default_factory=lambda: array("q"))
     event_values: "array[float]" = field(default_factory=lambda: array("d"))
     overrides: list[tuple[int, Override]] = field(default_factory=list)
 
-    def withdraw_readings(self, rows: "array[int]") -> None:
+    def withdraw_all(self) -> int:
+        """Gives the number of readings that there were."""
+        rows = np.arange(len(self.stamps))
+        self.withdraw_readings(rows)
+        return len(rows)
+
+    def withdraw_readings(self, rows: Ints) -> None:
         """For rows that the rest of the file showed not to be the sensor's."""
-        if not rows:
+        if not len(rows):
             return
         gone = np.sort(rows)
         for column in (self.stamps, self.glucose, self.scales):
@@ -63,13 +72,18 @@ class _People(dict[str, PersonColumns]):
 
 
 class Collector:
-    def __init__(self, options: ReadOptions) -> None:
+    def __init__(self, options: ReadOptions, name: str = "") -> None:
         self.options = options
+        self.name = name  # of a file in a zip, or of a sheet
+        self.layout = ""
+        self.owner = ""  # a person's name, only ever compared with that in another file
         self.clock = Clock(options)
         self.unit: Unit | None = None  # as the header or the layout states it
         self.people: dict[str, PersonColumns] = _People()
         self.skipped: Counter[str] = Counter()
         self.notes: list[str] = []
+        self.column_notes: list[str] = []
+        self.used_choices = False  # the options that name columns and rows
         self.faults: set[str] = set()
         self._repeats: Counter[tuple[object, ...]] = Counter()
 

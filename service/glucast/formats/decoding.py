@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import IO
 
-from glucast.formats.export import FileTooLargeError, FormatError
+from glucast.formats.export import FileTooLargeError, UnknownLayoutError
 
 _HEAD_BYTES = 1 << 16
 _CHUNK_BYTES = 1 << 18
@@ -60,7 +60,7 @@ class Text:
         self.head = next(self.chunks(), "")[:_HEAD_BYTES]
         self.head_is_whole = len(start) < _HEAD_BYTES
         if len(_CONTROL_CHARACTER.findall(self.head)) > len(self.head) / 50:
-            raise FormatError("this is not a text file; export the data as CSV, JSON or XML")
+            raise UnknownLayoutError("this is not a text file; export the data as CSV, JSON or XML")
 
     def chunks(self) -> Iterator[str]:
         errors = _WINDOWS_FALLBACK if self._encoding == "utf-8" else "replace"

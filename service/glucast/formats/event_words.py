@@ -20,7 +20,7 @@ LONG_ACTING = re.compile(
     r"l[ao]ng|lent|lung|depot|d.ug|dlou|pitk|hossz|uzun|длит|持効|长效|지속|intermediate|\bnph\b"
     r"|lantus|levemir|tresiba|toujeo|a?basaglar|semglee|glargin|detemir|degludec"
 )
-_UNCLEAR = re.compile(r"mix|misch|\d\d ?/ ?\d\d|protamin|total|daily|on board|iob|prim[ei]")
+UNCLEAR = re.compile(r"mix|misch|\d\d ?/ ?\d\d|protamin|total|daily|on board|iob|prim[ei]")
 _GRAMS = re.compile(r"(?:g|gr|gm|gram\w*|г)\b")  # noqa: RUF001
 _INSULIN_UNITS = re.compile(r"(?:u|iu|ui|ie|e|j|unit\w*|unid\w+|einheit\w*|ед)\.?")
 _AN_HOUR = re.compile(r" ?(?:/|per) ?(?:h|hr|hour|std)$")
@@ -43,9 +43,9 @@ def qualified(kind: EventType, name: str, qualifier: str, unit: str) -> EventTyp
         return EventType.BASAL_RATE if is_rate else OTHER_EVENT_UNIT
     if kind is not EventType.BOLUS or not qualifier:
         return kind
-    if LONG_ACTING.search(qualifier) and not _UNCLEAR.search(qualifier):
+    if LONG_ACTING.search(qualifier) and not UNCLEAR.search(qualifier):
         return EventType.LONG_ACTING
     # "Basal" is a day's injection to a pen, and a few minutes' worth to a pump.
-    if _UNCLEAR.search(qualifier) or "basal" in qualifier:
+    if UNCLEAR.search(qualifier) or "basal" in qualifier:
         return UNKNOWN_INSULIN
     return kind if FAST_ACTING.search(qualifier) or not is_any_insulin else UNKNOWN_INSULIN

@@ -1,13 +1,18 @@
 """What a caller gives to a reader, and what comes back."""
 
+import shlex
 from dataclasses import dataclass
 from datetime import tzinfo
 from enum import StrEnum
 from typing import Literal
+from urllib.parse import quote
 
 from glucast.core.errors import GlucastError
-from glucast.core.records import Events, Readings
+from glucast.core.records import Events, EventType, Readings
 from glucast.core.units import Unit
+
+EVENT_ROLES = {kind.label: kind for kind in EventType if kind is not EventType.SENSOR_START}
+COLUMN_ROLES = ("time", "date", "glucose", "patient", *EVENT_ROLES)
 
 
 class FormatError(GlucastError):
@@ -16,6 +21,10 @@ class FormatError(GlucastError):
 
 class FileTooLargeError(FormatError):
     """The file, or what it unpacks to, is past a limit."""
+
+
+class UnknownLayoutError(FormatError):
+    """Not an export at all, so among other files it can be left out."""
 
 
 class DateOrder(StrEnum):
@@ -33,11 +42,25 @@ class ReadOptions:
     unit: Unit | None = None
     max_bytes: int | None = None
     option_style: Literal["flag", "query"] = "flag"
+    columns: tuple[str, ...] = ()  # each ROLE=COLUMN
+    sensor_rows: tuple[str, ...] = ()  # each COLUMN=VALUE
+
+    def __post_init__(self) -> None:
+        roles = [choice.partition("=")[0].strip().lower() for choice in self.columns]
+        is_whole = all(choice.partition("=")[2].strip() for choice in self.columns)
+        if not is_whole or len(set(roles).intersection(COLUMN_ROLES)) < len(roles):
+            raise FormatError(
+                f"name a column as in {self.spell('column', 'glucose=NAME')}, with each role at "
+                f"most once; the roles are {', '.join(COLUMN_ROLES)}"
+            )
+        if any(choice.find("=") < 1 for choice in self.sensor_rows):
+            raise FormatError(f"name rows as in {self.spell('sensor_rows', 'COLUMN=VALUE')}")
 
     def spell(self, name: str, *values: str) -> str:
         """An option as the user would type it, once for each value on offer."""
-        start = f"--{name.replace('_', '-')} " if self.option_style == "flag" else f"?{name}="
-        return " or ".join(start + value for value in values)
+        if self.option_style == "query":
+            return " or ".join(f"?{name}={quote(value, safe='/=*')}" for value in values)
+        return " or ".join(f"--{name.replace('_', '-')} {shlex.quote(value)}" for value in values)
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,4 +77,4 @@ class Export:
     people: dict[str, Record]  # by patient id; "" when the file has none
     skipped: dict[str, int]  # rows by reason; a reason never quotes the file
     used_zone: bool
-    notes: tuple[str, ...] = ()  # what was inferred rather than stated, such as the unit
+    notes: tuple[str, ...] = ()  # what was inferred, and which columns were used

@@ -1,65 +1,126 @@
 """Recognises a file's layout from its content, and reads it."""
 
-import re
 from collections.abc import Iterator
+from contextlib import ExitStack
 from itertools import chain, islice
 from typing import Any, BinaryIO
 
-from glucast.formats.assembly import assemble
-from glucast.formats.collector import OTHER_RECORD, Collector
+from glucast.formats.cells import header_words
+from glucast.formats.choices import Choices
+from glucast.formats.collector import METER, OTHER_RECORD, Collector
 from glucast.formats.decoding import Text
-from glucast.formats.export import Export, FormatError, ReadOptions
+from glucast.formats.export import Export, FormatError, ReadOptions, UnknownLayoutError
+from glucast.formats.joining import joined, naming
 from glucast.formats.json_records import is_json, json_records
 from glucast.formats.layouts import (
+    camaps,
     carelink,
     clarity,
+    described,
     dexcom_api,
     fhir,
+    glooko,
     granada,
     libreview,
     nightscout,
-    ohio,
     sidiary,
+    tandem,
     tidepool,
 )
 from glucast.formats.plain import reader as plain
-from glucast.formats.table import tables
-from glucast.formats.unpacking import unpacked
+from glucast.formats.plain.columns import METER_WORDS, SENSOR_WORDS
+from glucast.formats.sections import is_header
+from glucast.formats.table import Table, tables
+from glucast.formats.unpacking import Part, unpacked
+from glucast.formats.wording import listed, quoted
+from glucast.formats.xml_elements import is_xml, read_xml
 
-# Plain comes last: it would find a time and a glucose column in most of the others.
-_TABLE_LAYOUTS = (clarity, libreview, carelink, sidiary, granada, nightscout, plain)
+_VENDOR_TABLES = (
+    *(clarity, libreview, carelink, sidiary, granada, nightscout),
+    *(glooko, tandem, tidepool, described),
+)
 _JSON_LAYOUTS = (fhir, dexcom_api, tidepool, nightscout)
 _HEAD_RECORDS = 300
+_DIASEND_METER = "name and glucose"  # its sheet of meter values
 
 
 def read_export(stream: BinaryIO, options: ReadOptions) -> Export:
     """Checks values, but not how old or how far ahead the times are. Raises FormatError."""
-    collector = Collector(options)
-    with unpacked(stream, options.max_bytes) as content:
-        text = Text(content)
-        layout = _read_text(text, collector)
+    read: list[Collector] = []
+    unknown: dict[str, UnknownLayoutError] = {}
+    with unpacked(stream, options.max_bytes) as parts:
+        for part in parts:
+            collector = Collector(options, part.name if len(parts) > 1 else "")
+            try:
+                with naming(collector.name):
+                    _read_part(part, collector)
+                read.append(collector)
+            except UnknownLayoutError as error:
+                unknown[part.name] = error
+    if not read:
+        raise next(iter(unknown.values()), FormatError("the file is empty"))
+    notes = [f"left out, as no known layout: {listed(unknown)}"] if unknown else []
+    if (options.columns or options.sensor_rows) and not any(part.used_choices for part in read):
+        notes.append(
+            "the options that name columns or rows do not fit this file, and were not used"
+        )
+    if len(parts) > 1:
+        notes += _withdraw_meters(read, [part.name for part in parts])
+    return joined(read, notes)
+
+
+def _withdraw_meters(read: list[Collector], names: list[str]) -> Iterator[str]:
+    """A plain table does not say whose its glucose is, but the name of its file or sheet may."""
+    names_a_sensor = any(SENSOR_WORDS.search(header_words(name)) for name in names)
+    for part in read:
+        words = header_words(part.name)
+        if part.layout != plain.PLAIN or part.used_choices or SENSOR_WORDS.search(words):
+            continue
+        is_meter = names_a_sensor or METER_WORDS.search(words) or words.endswith(_DIASEND_METER)
+        if is_meter and (rows := sum(each.withdraw_all() for each in part.people.values())):
+            part.skip(METER, rows)
+            yield f"left out the glucose in {quoted(part.name)}: by its name, not the sensor's"
+
+
+def _read_part(part: Part, collector: Collector) -> None:
+    with ExitStack() as stack:
+        text = Text(part.open(stack))
+        collector.layout = _read_text(text, collector)
     if text.code_page and not "".join(collector.people).isascii():
         code_page = text.code_page.replace("cp", "Windows-")
         collector.notes.append(f"patient ids read as {code_page}; save as UTF-8 if they look wrong")
-    return assemble(layout, collector)
 
 
 def _read_text(text: Text, collector: Collector) -> str:
     if not text.head.strip():
-        raise FormatError("the file is empty")
+        raise UnknownLayoutError("the file is empty")
     if is_json(text):
         return _read_json(json_records(text), collector)
-    if re.match(r"\s*<[?!\w]", text.head):
-        return ohio.read_xml(text, collector)
+    if is_xml(text):
+        return read_xml(text, collector)
+    if camaps.claims(text):
+        return camaps.read_text(text, collector)
+    options = collector.options
     for table in tables(text):
-        for layout in _TABLE_LAYOUTS:
+        # The caller's word outranks a vendor's layout. Else plain comes last: it would find a
+        # time and a glucose column in most of the others.
+        is_chosen = any(Choices(options, row) for _, row in table.header_candidates())
+        for layout in (plain,) if is_chosen else (*_VENDOR_TABLES, plain):
             if name := layout.read(table, collector):
                 return str(name)
     if text.head_is_whole and "\n" not in text.head.strip():
-        raise FormatError("the file has a single line, and no rows of data")
-    raise FormatError(
+        raise UnknownLayoutError("the file has a single line, and no rows of data")
+    raise UnknownLayoutError(_not_recognised(list(tables(text)), options))
+
+
+def _not_recognised(guesses: list[Table], options: ReadOptions) -> str:
+    rows = (row for table in guesses for _, row in table.header_candidates())
+    header = max(filter(is_header, rows), key=len, default=[])
+    return (
         "the layout is not recognised: found no vendor's header, and no columns of times and "
-        "glucose, such as `time,glucose` above `2024-03-15 12:40,132`"
+        "glucose, such as `time,glucose` above `2024-03-15 12:40,132`; name them with "
+        f"{options.spell('column', 'time=NAME')} and {options.spell('column', 'glucose=NAME')}"
+        + (f". The columns are {listed(header)}" if header else "")
     )
 
 

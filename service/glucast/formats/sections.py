@@ -9,6 +9,8 @@ from glucast.formats.export import FormatError
 from glucast.formats.table import MOST_COLUMNS, Row
 from glucast.formats.times.columns import is_time_name, time_shape
 
+MOST_HEADERS = 50
+
 
 class Rows:
     """A stream of rows that can show the next few without using them up."""

@@ -1,111 +1,179 @@
-"""Opens gzip and zip, and refuses what is too large before any of it is parsed."""
+"""Opens gzip, zip and workbooks, and refuses what is too large before any of it is parsed."""
 
 import gzip
 import os
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import PurePosixPath
-from typing import IO, cast
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, NamedTuple, cast
 
-from glucast.formats.export import FileTooLargeError, FormatError
+from glucast.formats.export import FileTooLargeError, FormatError, UnknownLayoutError
+from glucast.formats.workbooks import sheets
 
 _CHUNK_BYTES = 1 << 20
 # Real exports shrink 10 to 50 times; deflate can reach 1,000.
 _MAX_EXPANSION = 200
 _HARMLESS_BYTES = 16 << 20
-_MAX_ZIP_MEMBERS = 1_000
-_DAMAGED = (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile)
-_SAVE_AS_CSV = "this is a spreadsheet workbook; save it as CSV"
+_MAX_PARTS = 1_000
+# Apple Health adds a file for every workout.
+_MAX_ZIP_MEMBERS = 50_000
+_DAMAGED = (EOFError, zlib.error, zipfile.BadZipFile, ValueError, OverflowError, RuntimeError)
+_GZIP, _ZIP, _OLD_WORKBOOK = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0"
+_WORKBOOK_MEMBERS = {"[Content_Types].xml", "content.xml", "xl/workbook.xml"}
+_WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _OTHER_FILES = {
-    b"\xd0\xcf\x11\xe0": _SAVE_AS_CSV,
     b"%PDF": "this is a PDF report; export the data as CSV",
     b"SQLite format": "this is a database; export the data as CSV",
-    b"\x1f\x8b": "this is an archive inside an archive; unpack it first",
-    b"PK\x03\x04": "this is an archive inside an archive; unpack it first",
+    _GZIP: "this is an archive inside an archive; unpack it first",
+    _ZIP[0]: "this is an archive inside an archive; unpack it first",
 }
 
 
+class Part(NamedTuple):
+    """The file itself, a file in a zip, or a sheet."""
+
+    name: str
+    opener: Callable[[], IO[bytes]]
+
+    def open(self, stack: ExitStack) -> IO[bytes]:
+        content = self.opener()
+        if self.name:
+            stack.enter_context(content)
+        start = _start(content)
+        for signature, advice in _OTHER_FILES.items():
+            if start.startswith(signature):
+                raise UnknownLayoutError(advice)
+        return content
+
+
 @contextmanager
-def unpacked(stream: IO[bytes], max_bytes: int | None) -> Iterator[IO[bytes]]:
-    """The file's content as a seekable stream, whatever it was packed in."""
+def unpacked(stream: IO[bytes], max_bytes: int | None) -> Iterator[list[Part]]:
+    """The file's parts, each of which opens as a seekable stream."""
     with ExitStack() as stack:
         if not stream.seekable() or stream.tell():
             spool = stack.enter_context(tempfile.SpooledTemporaryFile(_HARMLESS_BYTES))
-            for chunk in _chunks(stream, max_bytes):
+            while chunk := stream.read(_CHUNK_BYTES):
                 spool.write(chunk)
+                _check_size(spool.tell(), max_bytes)
             stream = spool
         size = stream.seek(0, os.SEEK_END)
         _check_size(size, max_bytes)
         try:
-            content = _open(stream, stack)
-            if content is not stream:
-                _check_expansion(content, size, max_bytes)
-        except (*_DAMAGED, ValueError, OverflowError, OSError, NotImplementedError):
+            parts = _Unpacker(stack, size, max_bytes).parts(stream)
+        except (*_DAMAGED, OSError):
             raise FormatError("the archive is damaged or cut short; download it again") from None
-        start = _start(content)
-        for signature, advice in _OTHER_FILES.items():
-            if start.startswith(signature):
-                raise FormatError(advice)
-        yield content
+        if len(parts) > _MAX_PARTS:
+            raise FileTooLargeError(f"the file holds over {_MAX_PARTS:,} files or sheets")
+        yield parts
 
 
-def _open(stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
-    start = _start(stream)
-    if start.startswith(b"\x1f\x8b"):
-        return cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream, mode="rb")))
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        archive = stack.enter_context(zipfile.ZipFile(stream))
-        return stack.enter_context(archive.open(_only_member(archive)))
-    return stream
+class _Unpacker:
+    """Holds everything that one file unpacks to under one limit."""
 
+    def __init__(self, stack: ExitStack, packed_bytes: int, max_bytes: int | None) -> None:
+        self._stack, self._max_bytes = stack, max_bytes
+        self._bomb_bytes = max(_HARMLESS_BYTES, packed_bytes * _MAX_EXPANSION)
+        self._unpacked_bytes = self._sheet_bytes = 0
 
-def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
-    if len(archive.infolist()) > _MAX_ZIP_MEMBERS:
-        raise FileTooLargeError(f"the zip holds over {_MAX_ZIP_MEMBERS:,} files")
-    if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
-        raise FormatError(_SAVE_AS_CSV)
-    members = [
-        member
-        for member in archive.infolist()
-        if not member.is_dir()
-        and not PurePosixPath(member.filename).name.lower().startswith((".", "readme"))
-    ]
-    if len(members) != 1:
-        # Several files may be several people, and nothing in them need say so.
-        raise FormatError(f"the zip holds {len(members)} files; unpack it and give one at a time")
-    if members[0].flag_bits & 1:
-        raise FormatError("the zip has a password; unpack it first")
-    if members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        # The other methods unpack without a bound on memory.
-        raise FormatError("the zip uses an unusual compression method; unpack it first")
-    return members[0]
+    def parts(self, stream: IO[bytes]) -> list[Part]:
+        start = _start(stream)
+        if start.startswith(_OLD_WORKBOOK):
+            return self._sheets(stream, "")
+        if start.startswith(_GZIP):
+            content = gzip.GzipFile(fileobj=stream, mode="rb")
+            stream = cast(IO[bytes], self._stack.enter_context(content))
+            self._count(stream)
+        elif start.startswith(_ZIP):
+            archive = self._archive(stream)
+            if _WORKBOOK_MEMBERS & set(archive.namelist()):
+                return self._sheets(stream, "")
+            members = _wanted_members(archive)
+            self._count_members(archive, members)
+            return [part for member in members for part in self._member_parts(archive, member)]
+        return [Part("", lambda: stream)]
 
+    def _member_parts(self, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> list[Part]:
+        name = PurePosixPath(member.filename).name
+        if not name.lower().endswith(_WORKBOOK_SUFFIXES):
+            return [Part(name, partial(archive.open, member))]
+        with archive.open(member) as packed, tempfile.TemporaryFile() as workbook:
+            while chunk := packed.read(_CHUNK_BYTES):
+                workbook.write(chunk)
+            if not _start(workbook).startswith((*_ZIP, _OLD_WORKBOOK)):
+                return [Part(name, partial(archive.open, member))]  # text, despite its name
+            return self._sheets(workbook, f"{name}: ")
 
-def _check_expansion(content: IO[bytes], packed_bytes: int, max_bytes: int | None) -> None:
-    """Unpacks once just to count, since an archive can lie about its size."""
-    size = 0
-    for chunk in _chunks(content, max_bytes):
-        size += len(chunk)
-        if size > max(_HARMLESS_BYTES, packed_bytes * _MAX_EXPANSION):
+    def _sheets(self, workbook: IO[bytes], prefix: str) -> list[Part]:
+        if _start(workbook).startswith(_ZIP):
+            archive = self._archive(workbook)
+            self._count_members(archive, archive.infolist())
+        folder = Path(self._stack.enter_context(tempfile.TemporaryDirectory()))
+        limit = min(self._bomb_bytes, self._max_bytes or self._bomb_bytes)
+        files = sheets(workbook, folder, limit - self._sheet_bytes)
+        self._sheet_bytes += sum(path.stat().st_size for path in files.values())
+        return [Part(prefix + name, partial(_open, path)) for name, path in files.items()]
+
+    def _archive(self, stream: IO[bytes]) -> zipfile.ZipFile:
+        archive = self._stack.enter_context(zipfile.ZipFile(stream))
+        members = archive.infolist()
+        if len(members) > _MAX_ZIP_MEMBERS:
+            raise FileTooLargeError(f"the zip holds over {_MAX_ZIP_MEMBERS:,} files")
+        if any(member.flag_bits & 1 for member in members):
+            raise FormatError("the zip has a password; unpack it first")
+        if {each.compress_type for each in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+            # The other methods unpack without a bound on memory.
+            raise FormatError("the zip uses an unusual compression method; unpack it first")
+        return archive
+
+    def _count_members(self, archive: zipfile.ZipFile, members: list[zipfile.ZipInfo]) -> None:
+        self._check(self._unpacked_bytes + sum(member.file_size for member in members))
+        for member in members:
+            with archive.open(member) as content:
+                self._count(content)
+
+    def _count(self, content: IO[bytes]) -> None:
+        """Unpacks once just to count, since an archive can be damaged or lie about its size."""
+        while chunk := content.read(_CHUNK_BYTES):
+            self._unpacked_bytes += len(chunk)
+            self._check(self._unpacked_bytes)
+
+    def _check(self, size: int) -> None:
+        _check_size(size, self._max_bytes)
+        if size > self._bomb_bytes:
             raise FileTooLargeError(
                 f"the archive unpacks to over {_MAX_EXPANSION} times its size, which no export does"
             )
 
 
-def _chunks(stream: IO[bytes], max_bytes: int | None) -> Iterator[bytes]:
-    size = 0
-    while chunk := stream.read(_CHUNK_BYTES):
-        size += len(chunk)
-        _check_size(size, max_bytes)
-        yield chunk
+def _wanted_members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    members = [
+        member
+        for member in archive.infolist()
+        if not member.is_dir()
+        and not PurePosixPath(member.filename).name.lower().startswith((".", "~$", "readme"))
+    ]
+    # Apple Health's file has a name in the phone's language. The rest of its zip is routes, ECGs
+    # and the same records again.
+    health = []
+    for member in [each for each in members if each.filename.lower().endswith(".xml")][:_MAX_PARTS]:
+        with archive.open(member) as content:
+            start = content.read(1024)
+        if b"<!DOCTYPE HealthData" in start or b"<HealthData" in start:
+            health.append(member)
+    return health or members
 
 
 def _check_size(size: int, max_bytes: int | None) -> None:
     if max_bytes is not None and size > max_bytes:
         raise FileTooLargeError(f"the file is over the limit of {max_bytes:,} bytes, unpacked")
+
+
+def _open(path: Path) -> IO[bytes]:
+    return path.open("rb")
 
 
 def _start(stream: IO[bytes]) -> bytes:

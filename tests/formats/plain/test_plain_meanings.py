@@ -68,8 +68,11 @@ def test_people_under_an_unknown_header_are_refused_but_two_sensors_are_not(arra
         rows = arrange(wave("a", 100, 0) + wave("b", other_level, 2))
         return "\n".join(["time,glucose,arm", *rows])
 
-    with pytest.raises(FormatError, match="several traces at once; name the column"):
+    with pytest.raises(FormatError, match="people, use --column patient=arm"):
         read(table(180))
+    with pytest.raises(FormatError, match=r"several traces at once.*--column patient="):
+        read(table(180).replace(",a\n", ",1\n").replace(",b", ",2"))
+    assert list(read(table(180), columns=("patient=arm",)).people) == ["a", "b"]
     assert len(readings(read(table(115)))) == 120
 
 

@@ -15,10 +15,14 @@ from glucast.api.service import service_of
 from glucast.core.units import Unit
 from glucast.engine.patient_settings import ZoneName, settings_from
 from glucast.formats import DateOrder, ReadOptions
+from glucast.formats.export import COLUMN_ROLES
 
 router = APIRouter(prefix="/v1/patients/{patient_id}", tags=["records"])
 
 _FILE = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+_COLUMN = f"A table's column, as `ROLE=NAME`. The roles are {', '.join(COLUMN_ROLES)}."
+_SENSOR_ROWS = "The rows to keep as sensor readings, as `COLUMN=VALUE`. The value `*` keeps all."
+_MOST_CHOICES = 50
 
 
 class Counts(BaseModel):
@@ -33,7 +37,7 @@ class ImportResult(Counts):
     timezone: str | None = Field(description="In which the file's wall-clock times were read.")
     events: Counts
     skipped: dict[str, int] = Field(description="Rows that were not kept, by reason.")
-    notes: list[str] = Field(description="What was inferred rather than stated in the file.")
+    notes: list[str] = Field(description="What was inferred, and the columns used and ignored.")
     forecast: Forecast
 
 
@@ -48,6 +52,12 @@ async def import_file(
     tz: Annotated[ZoneName | None, Query(description="Else the patient's `timezone`.")] = None,
     date_order: DateOrder | None = None,
     unit: Annotated[Unit | None, Query(description="For a file that does not say.")] = None,
+    column: Annotated[
+        list[str] | None, Query(description=_COLUMN, max_length=_MOST_CHOICES)
+    ] = None,
+    sensor_rows: Annotated[
+        list[str] | None, Query(description=_SENSOR_ROWS, max_length=_MOST_CHOICES)
+    ] = None,
 ) -> Response:
     """The body is a vendor's export, recognised by its content. Names in it are never kept."""
     service = service_of(request)
@@ -55,7 +65,8 @@ async def import_file(
         raise ProblemError(415, "body: send the file itself, not a form: curl --data-binary @FILE")
     tz = tz or settings_from((await service.engine.load(access)).settings).timezone
     max_bytes = service.engine.settings.max_import_bytes
-    options = ReadOptions(ZoneInfo(tz) if tz else None, date_order, unit, max_bytes, "query")
+    zone, choices = ZoneInfo(tz) if tz else None, (tuple(column or ()), tuple(sensor_rows or ()))
+    options = ReadOptions(zone, date_order, unit, max_bytes, "query", *choices)
     done = await service.importer.import_file(access, await read_body(request, max_bytes), options)
     readings, events, forecast = done.receipt
     return json_response(

@@ -1,6 +1,7 @@
-"""One module for each file layout.
+"""One module for each file layout, and `described` for those that differ only in their columns.
 
 A table layout has `read(table, collector)`, which gives the layout's name once it has read the
 file, or None, with the collector untouched, if the file is not its own. A JSON layout has
-`claims(record)` and `read_record(record, collector)`, and a `NAME`.
+`claims(record)`, `read_record(record, collector)` and a `NAME`. An XML layout has `ROOTS`, a `NAME`
+and a class `Elements`, whose `start` gets each element's path and attributes.
 """

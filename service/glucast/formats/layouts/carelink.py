@@ -46,7 +46,9 @@ def read(table: Table, collector: Collector) -> str | None:
             titles = table.head[:index]
             collector.clock.usual_order = only_order(text for row in titles for text in row)
             if ABSENT in (columns["bolus"], min(columns["carbs"], columns["portions"])):
-                collector.notes.append("found no bolus or no carb column; export in English")
+                is_english = header_words(header[columns["glucose"]]).startswith("sensor glucose")
+                advice = "" if is_english else "; export in English"
+                collector.notes.append(f"found no pump's bolus or carb column{advice}")
             _read_sections(table, index, columns, collector)
             return "CareLink"
     return None

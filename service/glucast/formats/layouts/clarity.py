@@ -6,7 +6,15 @@ from functools import lru_cache
 
 from glucast.core.records import EventType
 from glucast.core.units import Unit
-from glucast.formats.cells import HIGH, LOW, fold, named_unit, parse_glucose, parse_number
+from glucast.formats.cells import (
+    HIGH,
+    LOW,
+    fold,
+    named_unit,
+    parse_count,
+    parse_glucose,
+    parse_number,
+)
 from glucast.formats.collector import BAD_TIME, METER, OTHER_RECORD, SPLIT_NUMBER, Collector
 from glucast.formats.event_words import FAST_ACTING, LONG_ACTING, UNKNOWN_INSULIN
 from glucast.formats.sections import is_all_words, refuse_other_header
@@ -20,11 +28,14 @@ _PLACES = {
     "insulin": (8, r"insulin value|insulinwert|.*insulina"),
     "carbs": (9, r"carb value|kohlenh|.*(?:carbohidrato|hidratos)"),
     "counter": (12, r"transmitter ?(?:time|zeit)|(?:hora|tiempo) del? transmisor"),
+    "transmitter": (13, r"transmitter id|id del? transmisor"),
+    "patient": (4, r"patient(?:en)? info|informacion del paciente"),
 }
 _TIME_PATTERN = re.compile(r"\(\w{4}-\w\w-\w\w.?\w\w:\w\w:\w\w\)")
 _SENSOR_TYPE = re.compile(r"egv$|niveles estimados")
 _METER_TYPE = re.compile(r"[ck]alib|etalonn|ijk|tarat|калибр|fasting|nuchter|ayun|jeun|digiuno")
 _ALERT_TYPE = re.compile(r"al[ae]r|warn|waarsch|varning|avvis")
+_LONGEST_OWNER = 200
 
 _word = lru_cache(maxsize=256)(fold)
 
@@ -66,7 +77,7 @@ class _RowReader:
 
     def read(self, row: Row) -> None:
         collector = self._collector
-        time, kind, subtype, glucose, insulin, carbs, counter = (
+        time, kind, subtype, glucose, insulin, carbs, counter, transmitter, patient = (
             cell(row, self._columns[key]) for key in _PLACES
         )
         if not time[:1].isdigit() and self._takes_as_header(row):
@@ -76,12 +87,17 @@ class _RowReader:
             self._sensor_types.add(kind)
         if not time and kind not in self._sensor_types:
             self._learn_range_word(subtype, glucose)
+            collector.owner = (collector.owner + fold(patient))[:_LONGEST_OWNER]
             return  # the patient, the devices and the alert settings
         stamp = collector.clock.stamp(time)
         if kind in self._sensor_types and glucose.isdigit() and insulin.isdigit():
             collector.reject(SPLIT_NUMBER)
         elif kind in self._sensor_types:
-            self._add_reading(stamp, glucose or subtype, self._unit, parse_number(counter))
+            columns = collector.people[""]
+            at = len(columns.stamps)
+            self._add_reading(stamp, glucose or subtype, self._unit)
+            if len(columns.stamps) > at and (seconds := parse_count(counter)) is not None:
+                columns.counters[at], columns.transmitters[at] = seconds, _word(transmitter[:100])
         elif insulin:
             self._add_insulin(stamp, subtype, parse_number(insulin))
         elif carbs:
@@ -98,7 +114,7 @@ class _RowReader:
         by_count = sorted(self._undecided.values(), key=len)
         if by_count and not self._sensor_types:
             for stamp, glucose, unit in by_count.pop():
-                self._add_reading(stamp, glucose, unit, None)
+                self._add_reading(stamp, glucose, unit)
         self._collector.skip(METER, sum(map(len, by_count)))
 
     def _takes_as_header(self, row: Row) -> bool:
@@ -118,18 +134,11 @@ class _RowReader:
             is_low = number * unit.in_mgdl <= 110
             self._range_words[subtype] = LOW if is_low else HIGH
 
-    def _add_reading(
-        self, stamp: int | None, text: str, unit: Unit | None, counter: float | None
-    ) -> None:
-        collector = self._collector
-        columns = collector.people[""]
-        row = len(columns.stamps)
+    def _add_reading(self, stamp: int | None, text: str, unit: Unit | None) -> None:
         if parse_glucose(text) is None and (beyond := self._range_words.get(fold(text))):
-            collector.add_reading(stamp, beyond)
+            self._collector.add_reading(stamp, beyond)
         else:
-            collector.add_reading_cell(stamp, text, unit)
-        if counter is not None and len(columns.stamps) > row:
-            columns.counters[row] = counter
+            self._collector.add_reading_cell(stamp, text, unit)
 
     def _add_insulin(self, stamp: int | None, subtype: str, units: float | None) -> None:
         if not subtype or FAST_ACTING.search(subtype):

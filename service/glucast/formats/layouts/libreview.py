@@ -28,6 +28,12 @@ _DESKTOP_PLACES = _PLACES | {
     "portions": (ABSENT, _PLACES["portions"][1]),
     "long": (11, _PLACES["long"][1]),
 }
+# A clinic's report of 2018 starts with the time, and has the size of a serving among its columns.
+_CLINIC_PLACES = _PLACES | {
+    "serial": (ABSENT, _PLACES["serial"][1]),
+    "long": (13, _PLACES["long"][1]),
+}
+_CLINIC_COLUMNS = 18
 _HISTORIC, _SCAN, _STRIP = 0, 1, 2
 _SAMPLE_ROWS = 20
 
@@ -46,6 +52,8 @@ def _columns(header: Row, rows: list[Row]) -> dict[str, int] | None:
     shift = _shift(header, rows)
     is_desktop = shift == -1 and cell(rows[0], 0).isdigit()
     places = _DESKTOP_PLACES if is_desktop else _PLACES
+    if shift == -2:
+        places = _CLINIC_PLACES
     columns = locate_columns(header, places, ("time", "type", "glucose"), shift)
     if columns and PORTIONS.search(fold(cell(header, columns["carbs"]))):
         columns |= {"carbs": ABSENT, "portions": columns["carbs"]}
@@ -55,7 +63,8 @@ def _columns(header: Row, rows: list[Row]) -> dict[str, int] | None:
 def _shift(header: Row, rows: list[Row]) -> int | None:
     """A time and a one-digit type, then the historic and the scan column, each with its unit."""
     at = next((at for at, name in enumerate(header) if named_unit(name)), 0)
-    if at < 3 or not named_unit(cell(header, at + 1)) or len(header) < at + 8:
+    is_clinic = at == 2 and len(header) == _CLINIC_COLUMNS
+    if (at < 3 and not is_clinic) or not named_unit(cell(header, at + 1)) or len(header) < at + 8:
         return None
     has_shape = any(
         parse_number(cell(row, at - 1)) in range(10) and parse_timestamp(cell(row, at - 2))
@@ -91,6 +100,8 @@ def _read_rows(header: Row, columns: dict[str, int], rows: Rows, collector: Coll
 def _read_row(
     row: Row, kind: float, columns: dict[str, int], unit: Unit | None, collector: Collector
 ) -> None:
+    if kind == _SCAN and cell(row, columns["glucose"]) and cell(row, columns["serial"]) == "":
+        kind = _HISTORIC  # as the clinic's report numbers its automatic readings
     if kind == _SCAN:
         collector.skip("scan, not an automatic reading")
     elif kind == _STRIP:

@@ -1,19 +1,16 @@
 """OhioT1DM XML, both the 2018 and the 2020 release."""
 
-from xml.etree.ElementTree import ParseError
-
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import DefusedXMLParser
+from collections.abc import Mapping
 
 from glucast.core.records import EventType
 from glucast.core.units import Unit
 from glucast.formats.basal import RESUME, Override
 from glucast.formats.cells import parse_number
 from glucast.formats.collector import METER, OTHER_RECORD, Collector
-from glucast.formats.decoding import Text
-from glucast.formats.export import DateOrder, FormatError
+from glucast.formats.export import DateOrder
 
-_MAX_DEPTH = 32
+NAME = "OhioT1DM"
+ROOTS = ("patient", "patients")
 # Carbs come from `meal` alone: a bolus's `bwz_carb_input` is the same food again.
 _EVENTS = {
     "basal": (EventType.BASAL_RATE, "value"),
@@ -25,47 +22,22 @@ _EVENTS = {
 }
 
 
-def read_xml(text: Text, collector: Collector) -> str:
-    collector.unit, collector.clock.usual_order = Unit.MGDL, DateOrder.DMY
-    parser = DefusedXMLParser(target=_Elements(collector))
-    try:
-        for index, chunk in enumerate(text.chunks()):
-            parser.feed(chunk if index else chunk.lstrip())
-        parser.close()
-    except DefusedXmlException:
-        raise FormatError("the XML declares entities, which no export does") from None
-    except ParseError as error:
-        line = error.position[0]
-        raise FormatError(f"the XML is damaged or cut short at line {line:,}") from None
-    return "OhioT1DM"
-
-
-class _Elements:
-    """Takes the parser's calls, so that no tree is built."""
-
+class Elements:
     def __init__(self, collector: Collector) -> None:
+        collector.unit, collector.clock.usual_order = Unit.MGDL, DateOrder.DMY
         self._collector = collector
-        self._path: list[str] = []
         self._patient = ""
 
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
-        self._path.append(tag.rpartition("}")[2].lower())
-        if self._path[0] not in ("patient", "patients"):
-            raise FormatError("the only XML layout supported is OhioT1DM, whose root is <patient>")
-        if len(self._path) > _MAX_DEPTH:
-            raise FormatError(f"the XML is nested over {_MAX_DEPTH} deep")
-        if self._path[-1] == "patient":
+    def start(self, path: list[str], attributes: Mapping[str, str]) -> None:
+        if path[-1] == "patient":
             self._patient = attributes.get("id", "").strip()
-        elif self._path[-1] == "event":
-            self._read_event(self._path[-2], attributes)
+        elif path[-1] == "event":
+            self._read_event(path[-2], attributes)
 
-    def end(self, tag: str) -> None:
-        self._path.pop()
+    def finish(self) -> None:
+        """Every event is complete in its own element."""
 
-    def close(self) -> None:
-        """The parser asks for this at the end of the document."""
-
-    def _read_event(self, section: str, attributes: dict[str, str]) -> None:
+    def _read_event(self, section: str, attributes: Mapping[str, str]) -> None:
         collector, patient = self._collector, self._patient
         if section not in (*_EVENTS, "glucose_level", "temp_basal"):
             collector.skip(METER if section == "finger_stick" else OTHER_RECORD)

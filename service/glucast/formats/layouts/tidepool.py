@@ -1,19 +1,43 @@
-"""Tidepool JSON, from the API or the web download."""
+"""Tidepool: JSON from the API or the web download, and the same records as rows of a table."""
 
+import re
 from typing import Any
 
 import orjson
 
 from glucast.core.records import EventType
-from glucast.formats.cells import HIGH, LOW, json_number, named_unit
+from glucast.formats.cells import HIGH, LOW, header_words, json_number, named_unit
 from glucast.formats.collector import CARB_PORTIONS, METER, NO_GLUCOSE, OTHER_RECORD, Collector
+from glucast.formats.column_report import ColumnReport
 from glucast.formats.export import FormatError
 from glucast.formats.json_values import Document, dig, text_at, word_at
+from glucast.formats.plain.people import PATIENT_ID
+from glucast.formats.sections import is_all_words, refuse_other_header
+from glucast.formats.table import ABSENT, Row, Table, cell, find_column
 
 NAME = "Tidepool"
 _OWN_TYPES = ("cbg", "smbg", "wizard", "deviceEvent", "upload", "pumpSettings")
 _OWN_FIELDS = {"uploadId", "deviceTime", "subType", "deliveryType", "nutrition", "dose"}
 _HIGHEST_DEXCOM_MGDL = 400
+# Each field's name in a table: the workbook's own, or the API's.
+_COLUMNS = {
+    "type": r"tidepool \w+ type$|type$",
+    "time": r"zulu time$|time$",
+    "value": r"value$",
+    "units": r"units$",
+    "annotations": r"annotations$",
+    "normal": r"normal$",
+    "extended": r"extended$",
+    "deliveryType": r"delivery ?type$",
+    "rate": r"rate$",
+    "carbInput": r"carb ?input$",
+    "carbUnits": r"carb ?units$",
+    "nutrition": r"nutrition$",
+    "dose": r"dose$",
+    "formulation": r"formulation$",
+}
+_OWN_COLUMNS = r"device ?time$|upload ?id$|delivery ?type$|carb ?input$|normal$"
+_TABLE_TYPES = re.compile(r"cbg|smbg|wizard|bolus|basal")
 
 
 def claims(record: Document) -> bool:
@@ -41,10 +65,10 @@ def read_record(record: Document, collector: Collector) -> None:
             kind = EventType.LONG_ACTING if acting in ("long", "intermediate") else EventType.BOLUS
             collector.add_event(stamp, kind, json_number(dig(_unquoted(record, "dose"), "total")))
         case "basal":
-            is_suspend = record.get("deliveryType") == "suspend"
+            is_suspend = word_at(record, "deliveryType") == "suspend"
             rate = 0.0 if is_suspend else json_number(record.get("rate"))
             collector.add_event(stamp, EventType.BASAL_RATE, rate)
-        case "wizard" if record.get("carbUnits") == "exchanges":
+        case "wizard" if word_at(record, "carbUnits") == "exchanges":
             collector.skip(CARB_PORTIONS)
         case "wizard" if record.get("carbInput"):
             collector.add_event(stamp, EventType.CARBS, json_number(record["carbInput"]))
@@ -52,6 +76,34 @@ def read_record(record: Document, collector: Collector) -> None:
             collector.add_event(stamp, EventType.CARBS, json_number(grams))
         case _:
             collector.skip(OTHER_RECORD)
+
+
+def read(table: Table, collector: Collector) -> str | None:
+    for index, header in table.header_candidates():
+        if columns := _columns(header, table.head[index + 1 :]):
+            report = ColumnReport(header, {at: key for key, at in columns.items()})
+            for row in table.rows(index + 1):
+                report.see(row)
+                record = {key: text for key, at in columns.items() if (text := cell(row, at))}
+                if record.get("time", "")[:1].isdigit() or not is_all_words(row):
+                    read_record(record, collector)
+                else:
+                    refuse_other_header(row, header)
+            collector.column_notes += report.notes()
+            return NAME
+    return None
+
+
+def _columns(header: Row, rows: list[Row]) -> dict[str, int] | None:
+    columns = {key: find_column(header, pattern) for key, pattern in _COLUMNS.items()}
+    if ABSENT in (columns["type"], columns["time"]) or find_column(header, PATIENT_ID) != ABSENT:
+        return None
+    is_workbook = header_words(header[columns["time"]]) == "zulu time"
+    types = {cell(row, columns["type"]).lower() for row in rows}
+    is_flat = find_column(header, _OWN_COLUMNS) != ABSENT and (
+        any(map(_TABLE_TYPES.fullmatch, types)) or find_column(header, "upload ?id$") != ABSENT
+    )
+    return columns if is_workbook or (is_flat and "glucose" not in types) else None
 
 
 def _read_glucose(record: Document, stamp: int | None, collector: Collector) -> None:

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 
 from glucast.core.records import EventType
 from glucast.formats.cells import header_words, is_missing, named_unit, parse_glucose
+from glucast.formats.choices import Choices
 from glucast.formats.event_words import PORTIONS
-from glucast.formats.export import FormatError
-from glucast.formats.plain.people import people_columns
+from glucast.formats.export import EVENT_ROLES, FormatError, ReadOptions
+from glucast.formats.plain.people import names_each_once, people_columns
 from glucast.formats.table import ABSENT, Row, cell, find_column
 from glucast.formats.times.columns import TIME, half_of_day_column, time_columns, time_shape
 from glucast.formats.times.zones import is_zone_name
+from glucast.formats.wording import column_name
 
 SENSOR_WORDS = re.compile(r"\b(?:cgm|sgv|egv|sg|cbg|sensor|historic|interstitial)\b")
 _GLUCOSE = re.compile(
@@ -21,8 +23,9 @@ METER_WORDS = re.compile(r"finger|\bmeter|[ck]alib|strip|\b(?:scan|smbg|mbg|cal|
 _NOT_GLUCOSE = re.compile(
     r"\b(?:rate|roc|trend|delta|change|slope|target|threshold|limit|(?<!\d )min|max|mean|avg"
     r"|average|sd|std|id|serial|status|type|source|device|flag|raw|isig|noise|index|count|lag"
-    r"|next|previous|input)\b"
+    r"|next|previous|input|factor|isf|correction|calculator|wizard|bwz|goal)\b"
     r"|(?<!real )\btime|\bdate|glucagon|predict|forecast|keton|a1c|lactate|cholesterol|sensitivity"
+    r"|triglyc|creatin|eingabe"
 )
 _VALUE = re.compile(
     r"(?:sensor )?(?:values?|val|readings?|measurement|level|result|amount|(?:mess)?wert|valor"
@@ -55,6 +58,11 @@ _ZONE = (
     r"(?:\w+ )?(?:time ?zone|tz|zeitzone|fuseau horaire|zona horaria)(?: name| id)?$"
     r"|(?:utc|gmt|time ?zone|tz) ?offset|offset (?:from )?(?:utc|gmt)"
 )
+KIND_COLUMN = re.compile(
+    r"\b(?:typ[eo]?|tipo|typename|kind|class|klasse|categor\w+|kategorie|event|ereignis|evento"
+    r"|metric|variable|parameter|measure|signal|channel|code|item|name|art|soort)$"
+)
+_NAMES_A_QUANTITY = re.compile(r"glu[ck]ose|cgm|steps|heart ?rate|insulin|carbs", re.IGNORECASE)
 _LONGEST_SAMPLE = 120
 
 
@@ -75,32 +83,48 @@ class PlainColumns:
     ids: list[int] = field(default_factory=list)
     names: list[int] = field(default_factory=list)
     events: dict[int, EventType] = field(default_factory=dict)
+    ids_stand_once: bool = False  # in each person's first row
+    labels: list[int] = field(default_factory=list)  # words that could mark kinds of row
     explained: int = 0  # how many of these the header named
 
     @property
     def is_tidy(self) -> bool:
         return self.holds_any_type and self.kind != ABSENT
 
+    def roles(self) -> dict[int, str]:
+        roles = {self.kind: "type", self.source: "source", self.insulin_kind: "kind of insulin"}
+        roles |= dict.fromkeys((self.unit, self.insulin_unit, self.carb_unit), "unit")
+        roles |= {self.zone: "zone", self.half_of_day: "AM or PM"}
+        roles |= dict.fromkeys((*self.ids, *self.names), "patient")
+        roles |= {at: kind.label for at, kind in self.events.items()}
+        roles |= {self.times[0]: "date"} | {self.times[-1]: "time"}
+        return roles | {self.glucose: "value" if self.is_tidy else "glucose"}
 
-def named_columns(header: Row, rows: list[Row]) -> PlainColumns | None:
+
+def named_columns(header: Row, rows: list[Row], options: ReadOptions) -> PlainColumns | None:
     """None unless this row is a header over a time and something to keep."""
     if any(time_shape(name.strip()) in ("moment", "date") for name in header):
         return None
     names = [header_words(name) for name in header]
-    if not any(map(could_be_kept, header)):
+    choices = Choices(options, header)
+    chosen = choices.columns if choices else {}
+    if not (chosen or any(map(could_be_kept, header))):
         return None
     values = _sample_values(rows, len(header))
     events = {
         at: kind
         for at, name in enumerate(names)
         for kind, pattern in EVENT_NAMES.items()
-        if pattern.match(name)
+        if pattern.match(name) and at not in chosen.values() and kind.label not in chosen
     }
-    candidates = [at for at in values if at not in events and _is_glucose(header[at], values[at])]
-    times = time_columns(header, values) if candidates or events else []
+    events |= {at: EVENT_ROLES[role] for role, at in chosen.items() if role in EVENT_ROLES}
+    free = [at for at in values if at not in events and at not in chosen.values()]
+    candidates = [at for at in free if _is_glucose(header[at], values[at])]
+    candidates = [chosen["glucose"]] if "glucose" in chosen else candidates
+    times = _times(header, values, chosen, options) if candidates or events else []
     if not times:
         return None
-    glucose = _glucose_column(header, values, [at for at in candidates if at not in times])
+    glucose = _glucose_column(header, values, [at for at in candidates if at not in times], options)
     if glucose == ABSENT and not events:
         return None
     columns = PlainColumns(times, glucose, events=events)
@@ -116,22 +140,32 @@ def named_columns(header: Row, rows: list[Row]) -> PlainColumns | None:
     _find_units(columns, header, values)
     columns.half_of_day = half_of_day_column(header, values)
     columns.zone = _zone_column(header, values)
-    columns.ids, columns.names = people_columns(
-        header, rows, times, (columns.kind, glucose), columns.is_tidy
-    )
+    if "patient" in chosen:
+        columns.ids = [chosen["patient"]]
+    else:
+        _find_people(columns, header, rows)
+    # A column that picks the rows does not also name people, or hold kinds still to be judged.
+    columns.names = [at for at in columns.names if at not in choices.rows]
+    columns.ids_stand_once = not columns.is_tidy and names_each_once(rows, columns.ids)
+    settled = {*choices.rows, *columns.ids}
+    columns.labels = [at for at in _label_columns(columns, header, values) if at not in settled]
     named = [columns.kind, columns.unit, *columns.ids, *columns.names, *events, glucose]
     named += [at for at in times if TIME.search(names[at])]
     columns.explained = len(set(named) - {ABSENT})
     return columns
 
 
-def unnamed_columns(rows: list[Row]) -> PlainColumns | None:
+def unnamed_columns(rows: list[Row], options: ReadOptions) -> PlainColumns | None:
     """Without a header, only a time and a single column of numbers are beyond doubt."""
     if not any(time_shape(text.strip()) for text in rows[0]):
         return None
+    no_header = [""] * len(rows[0])
+    if options.columns and Choices(options, no_header):
+        columns = named_columns(no_header, rows, options)
+        return columns if columns and time_shape(cell(rows[0], columns.times[0])) else None
     values = _sample_values(rows, len(rows[0]))
     try:
-        times = time_columns(["time"] * len(values), values)
+        times = time_columns(["time"] * len(values), values, options)
     except FormatError:
         return None  # two different times
     others = [at for at in values if at not in times and values[at]]
@@ -140,6 +174,54 @@ def unnamed_columns(rows: list[Row]) -> PlainColumns | None:
     if time_shape(cell(rows[0], times[0])) is None:
         return None
     return PlainColumns(times, others[0])
+
+
+def _times(
+    header: Row, values: dict[int, list[str]], chosen: dict[str, int], options: ReadOptions
+) -> list[int]:
+    named = [chosen[role] for role in ("date", "time") if role in chosen]
+    if not named:
+        return time_columns(header, values, options)
+    shapes = {time_shape(text) for at in named for text in values[at]} - {None}
+    if len(named) == 2 or "moment" in shapes or not shapes:
+        return named if shapes else []
+    # Half of the time is named, and the other half is looked for.
+    halves = {
+        at: texts if at in named or not (shapes | {"moment"}) & set(map(time_shape, texts)) else []
+        for at, texts in values.items()
+    }
+    return time_columns(
+        ["time" if at in named else name for at, name in enumerate(header)], halves, options
+    )
+
+
+def _find_people(columns: PlainColumns, header: Row, rows: list[Row]) -> None:
+    ids, names = people_columns(
+        header, rows, columns.times, (columns.kind, columns.glucose), columns.is_tidy
+    )
+    # In `time,name,value` the name can be that of what was measured.
+    columns.ids, columns.names = (
+        ids,
+        [
+            at
+            for at in names
+            if not any(_NAMES_A_QUANTITY.search(cell(row, at)[:_LONGEST_SAMPLE]) for row in rows)
+        ],
+    )
+
+
+def _label_columns(columns: PlainColumns, header: Row, values: dict[int, list[str]]) -> list[int]:
+    def holds_labels(at: int) -> bool:
+        """Numbers are labels only under a header that says so."""
+        if not values[at]:
+            return bool(header[at].strip())
+        if _mostly_glucose(values[at]):
+            return bool(KIND_COLUMN.search(header_words(header[at])))
+        return not all(map(time_shape, values[at][:3]))
+
+    others = set(values) - set(columns.roles())
+    others |= {columns.kind, columns.source} - {ABSENT}
+    return [at for at in sorted(others) if at in (columns.kind, columns.source) or holds_labels(at)]
 
 
 def _sample_values(rows: list[Row], width: int) -> dict[int, list[str]]:
@@ -167,7 +249,9 @@ def _mostly_glucose(values: list[str]) -> bool:
     return 2 * sum(parse_glucose(text) is not None for text in values) > len(values)
 
 
-def _glucose_column(header: Row, values: dict[int, list[str]], candidates: list[int]) -> int:
+def _glucose_column(
+    header: Row, values: dict[int, list[str]], candidates: list[int], options: ReadOptions
+) -> int:
     def rank(at: int) -> tuple[bool, ...]:
         words = header_words(header[at])
         return (
@@ -182,9 +266,14 @@ def _glucose_column(header: Row, values: dict[int, list[str]], candidates: list[
     if len(best) == 2 and all(units) and units[0] != units[1]:
         return max(best, key=lambda at: (len(values[at]), "mg" in header[at].lower()))
     if any(values[at] != values[best[0]] for at in best):
+        one, other = (column_name(header, at) for at in best[:2])
+        choices = (
+            f"glucose={name}"
+            for name in ((one, other) if one != other else (best[0] + 1, best[1] + 1))
+        )
         raise FormatError(
-            f"columns {best[0] + 1} and {best[1] + 1} could both be the sensor's glucose; "
-            "remove one, or name the right one cgm"
+            f"columns {best[0] + 1} and {best[1] + 1} could both be the sensor's glucose; choose "
+            f"with {options.spell('column', *choices)}"
         )
     return best[0] if best else ABSENT
 

@@ -10,7 +10,7 @@ from glucast.formats.plain.columns import EVENT_NAMES, METER_WORDS, SENSOR_WORDS
 
 _GLUCOSE_TYPE = re.compile(
     r"(?:(?:sensor|cgm|historic) )?(?:glu[ck]os[ea]|cgm|sgv|egv|cbg|sg|sensor|historic)"
-    r"(?: (?:reading|value|level|mg|mmol).*)?$"
+    r"(?: (?:reading|value|level|measurement|mg|mmol).*)?$"
 )
 _NOT_MEASURED = re.compile(
     r"al[ae]r[mt]|warn|predict|forecast|prognos|projected|target|threshold|limit|averag|\bmean\b"
@@ -19,6 +19,10 @@ _NOT_MEASURED = re.compile(
 # Stricter than for a type: "manual export" can be the source of a whole file.
 _METER_SOURCE = re.compile(r"finger|strip|[ck]alib|^(?:(?:bg )?meter|glucometer|smbg|manual)$")
 BLOOD_WORDS = re.compile(r"\b(?:bg|bgm|bz|lab|venous|capillary)\b|blood|blut|glucometer")
+_SENSOR_BRANDS = re.compile(r"dexcom|libre|guardian|eversense|simplera")
+_OTHER_QUANTITY = re.compile(
+    r"\b(?:steps?|heart|pulse|weight|temperature|distance|calories|pressure|spo2|hrv|iob|cob)\b"
+)
 
 
 class RowKind(Enum):
@@ -26,9 +30,25 @@ class RowKind(Enum):
     UNSTATED = auto()
     METER = auto()
     NOT_MEASURED = auto()
+    NOT_CHOSEN = auto()  # by the option that names the sensor's rows
     # The next two are the sensor's, unless other rows show that it goes by another word.
     BLOOD = auto()
     UNKNOWN = auto()
+
+
+def names_sensor(label: str) -> bool:
+    words = header_words(label)
+    is_named = _GLUCOSE_TYPE.match(words) or SENSOR_WORDS.search(words)
+    return bool(is_named or _SENSOR_BRANDS.search(words)) and not (
+        _NOT_MEASURED.search(words) or METER_WORDS.search(words) or _OTHER_QUANTITY.search(words)
+    )
+
+
+def names_other_kind(label: str) -> bool:
+    """Whether the word is known for something else than sensor glucose."""
+    words = header_words(label)
+    kind = _typed(words, holds_any_type=False)
+    return kind not in (RowKind.SENSOR, RowKind.UNKNOWN) or bool(_OTHER_QUANTITY.search(words))
 
 
 @lru_cache(maxsize=256)

@@ -5,11 +5,12 @@ import re
 import numpy as np
 
 from glucast.core.units import HOUR_MS, MINUTE_MS
-from glucast.formats.cells import header_words
+from glucast.formats.cells import header_words, is_missing
 from glucast.formats.collector import PersonColumns
-from glucast.formats.export import FormatError
+from glucast.formats.export import FormatError, ReadOptions
 from glucast.formats.table import ABSENT, Row, cell, find_column
 from glucast.formats.times.clock import STAMP_PER_MS
+from glucast.formats.times.columns import time_shape
 
 _PERSON = (
     r"(?:patient(?:en|in)?|subj(?:ect)?|participante?|person(?:en|ne|a)?|user|pt|pat|paciente"
@@ -17,7 +18,7 @@ _PERSON = (
     r"|individual|volunteer|client|member|пациента?|患者|환자)"
 )
 _NUMBER = r"(?:id|uu?id|identifier|identifiant|no|nr|n|num|number|nummer|numero|code|codigo|key)"
-_PATIENT_ID = (
+PATIENT_ID = (
     rf"(?:\w+ )?{_PERSON} ?{_NUMBER}$|{_NUMBER} (?:d[eu]l? )?{_PERSON}$|(?:pid|u?subjid|mrn)$"
     rf"|(?:medical record|nhs|hospital|chart) {_NUMBER}$"
 )
@@ -41,7 +42,7 @@ def people_columns(
     header: Row, rows: list[Row], times: list[int], kind_and_value: tuple[int, int], is_tidy: bool
 ) -> tuple[list[int], list[int]]:
     """Columns of ids, else of names."""
-    if (patient := find_column(header, _PATIENT_ID)) != ABSENT:
+    if (patient := find_column(header, PATIENT_ID)) != ABSENT:
         return [patient], []
     person = find_column(header, _PERSON + "$")
     if person != ABSENT and (
@@ -75,7 +76,19 @@ def _numbers_people(
     )
 
 
-def refuse_mixed_traces(person: PersonColumns) -> None:
+def names_each_once(rows: list[Row], ids: list[int]) -> bool:
+    """Whether an id stands in a person's first row only, as in a spreadsheet's merged cells."""
+    given = [text for row in rows for at in ids if is_id(text := cell(row, at))]
+    starts_with_id = len(ids) == 1 and bool(rows) and is_id(cell(rows[0], ids[0]))
+    return starts_with_id and len(set(given)) == len(given) <= len(rows) / 2
+
+
+def is_id(text: str) -> bool:
+    """The R package cgmanalysis can put the first and the last time under the id."""
+    return not is_missing(text) and not (":" in text and time_shape(text))
+
+
+def refuse_mixed_traces(person: PersonColumns, options: ReadOptions) -> None:
     """Catches ids under any other name: smooth traces that, put in time order, become a zigzag."""
     glucose = np.asarray(person.glucose)[:_CHECKED_ROWS]
     usable = np.isfinite(glucose) & (glucose > 0)
@@ -97,5 +110,6 @@ def refuse_mixed_traces(person: PersonColumns) -> None:
     if 3 * min(np.abs(levels[lag:] - levels[:-lag]).mean() for lag in lags) < steps.mean():
         raise FormatError(
             "the readings form several traces at once; name the column that tells the people "
-            "apart patient, or add AM and PM if the times lack them"
+            f"apart with {options.spell('column', 'patient=NAME')}, or add AM and PM if the times "
+            "lack them"
         )

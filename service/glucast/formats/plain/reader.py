@@ -7,8 +7,9 @@ from itertools import takewhile
 
 from glucast.core.units import Unit
 from glucast.formats.cells import header_words, named_unit, parse_glucose
+from glucast.formats.choices import Choices
 from glucast.formats.collector import Collector
-from glucast.formats.export import FileTooLargeError, FormatError
+from glucast.formats.export import FileTooLargeError, FormatError, ReadOptions, UnknownLayoutError
 from glucast.formats.json_values import Document, text_at
 from glucast.formats.plain.columns import (
     SENSOR_WORDS,
@@ -19,23 +20,25 @@ from glucast.formats.plain.columns import (
 )
 from glucast.formats.plain.kinds import BLOOD_WORDS
 from glucast.formats.plain.rows import RowReader
-from glucast.formats.sections import Rows, is_all_words, is_header, is_repeat
+from glucast.formats.sections import MOST_HEADERS, Rows, is_all_words, is_header, is_repeat
 from glucast.formats.table import ABSENT, HEAD_ROWS, MOST_COLUMNS, Row, Table, cell
 from glucast.formats.times.columns import time_shape
+from glucast.formats.wording import column_name, listed
 
 _OTHER_SECTION = "under a header with no sensor glucose or known event"
-_MOST_HEADERS = 50
+PLAIN = "plain CSV"
 
 
 def read(table: Table, collector: Collector) -> str | None:
-    headers = _first_headers(table)
+    headers = _first_headers(table, collector.options)
     above = table.head[: min(headers, default=len(table.head))]
     for index, row in table.header_candidates():
         rows = list(takewhile(lambda row: not is_header(row), above[index:]))
         # Above a header, one dated row is a title.
-        if len(rows) > bool(headers) and (columns := unnamed_columns(rows)):
+        if len(rows) > bool(headers) and (columns := unnamed_columns(rows, collector.options)):
             # Under a header that names something else, these numbers are not glucose.
-            if any(cell(title, columns.glucose) for title in table.head[:index]):
+            is_named = any(cell(title, columns.glucose) for title in table.head[:index])
+            if is_named and not collector.options.columns:
                 break
             return _read_rows(columns, [""] * len(row), table.rows(index), collector)
     if not headers:
@@ -45,13 +48,13 @@ def read(table: Table, collector: Collector) -> str | None:
     return _read_rows(headers[index], table.head[index], table.rows(index + 1), collector)
 
 
-def _first_headers(table: Table) -> dict[int, PlainColumns]:
+def _first_headers(table: Table, options: ReadOptions) -> dict[int, PlainColumns]:
     """The rows that could be the header of the first rows of data."""
     headers: dict[int, PlainColumns] = {}
     for index, row in table.header_candidates():
         if any(_is_data(row, columns) for columns in headers.values()):
             break
-        if columns := named_columns(row, _section(row, table.head[index + 1 :])):
+        if columns := named_columns(row, _section(row, table.head[index + 1 :], options), options):
             headers[index] = columns
     return headers
 
@@ -61,8 +64,8 @@ def _is_data(row: Row, columns: PlainColumns) -> bool:
     return time_shape(cell(row, columns.times[0])) is not None and any(map(parse_glucose, amounts))
 
 
-def _section(header: Row, rows: list[Row]) -> list[Row]:
-    if not any(map(could_be_kept, header)):
+def _section(header: Row, rows: list[Row], options: ReadOptions) -> list[Row]:
+    if not (any(map(could_be_kept, header)) or (options.columns and is_all_words(header))):
         return []
     rows = [row for row in rows if row != header]
     return list(takewhile(lambda row: not is_header(row), rows))
@@ -75,11 +78,12 @@ def read_objects(head: Sequence[Document], records: Iterable[object], collector:
     def as_row(record: object) -> Row:
         return [text_at(record, key) for key in header]
 
-    columns = named_columns(header, list(map(as_row, head)))
+    columns = named_columns(header, list(map(as_row, head)), collector.options)
     if columns is None:
-        raise FormatError(
+        raise UnknownLayoutError(
             "found no readings in the JSON: it is not from Nightscout, Tidepool, the Dexcom API or "
-            "FHIR, and its records have no time and glucose"
+            "FHIR, and its records have no time and glucose; name their keys with "
+            + collector.options.spell("column", "glucose=NAME")
         )
     _read_rows(columns, header, map(as_row, records), collector)
     return "plain JSON"
@@ -88,6 +92,10 @@ def read_objects(head: Sequence[Document], records: Iterable[object], collector:
 def _read_rows(
     columns: PlainColumns, header: Row, source: Iterable[Row], collector: Collector
 ) -> str:
+    # Among several files, the options may be meant for another one.
+    if (missing := Choices(collector.options, header).missing) and not collector.name:
+        names = (column_name(header, at) for at in range(len(header)))
+        raise FormatError(f"no column is named {listed(missing)}; the columns are {listed(names)}")
     rows = Rows(source)
     sections = _Sections(rows, collector)
     reader = sections.reader
@@ -101,7 +109,7 @@ def _read_rows(
         else:
             collector.skip(_OTHER_SECTION)
     reader.finish()
-    return "tidy CSV" if columns.is_tidy else "plain CSV"
+    return "tidy CSV" if columns.is_tidy else PLAIN
 
 
 class _Sections:
@@ -141,13 +149,13 @@ class _Sections:
         if not (names_a_time or any(map(could_be_kept, row))):
             return False
         if tuple(row) not in self._known:
-            if len(self._known) >= _MOST_HEADERS:
-                raise FileTooLargeError(f"the table has over {_MOST_HEADERS} different headers")
-            sample = _section(row, self._rows.peek(HEAD_ROWS))
+            if len(self._known) >= MOST_HEADERS:
+                raise FileTooLargeError(f"the table has over {MOST_HEADERS} different headers")
+            sample = _section(row, self._rows.peek(HEAD_ROWS), self._collector.options)
             if names_a_time and not sample and any(map(could_be_kept, row)):
                 self.columns, self._header = None, row
                 return True  # an empty section says nothing of the next one like it
-            self._known[tuple(row)] = named_columns(row, sample)
+            self._known[tuple(row)] = named_columns(row, sample, self._collector.options)
         columns = self._known[tuple(row)]
         # A remark such as "gap, sensor off" has no name over the times.
         if columns and (names_a_time or columns.events):
@@ -176,7 +184,12 @@ class _Sections:
         for row in self._rows.peek(1):
             if _is_row_of_units(row, columns):
                 unit = named_unit(cell(row, columns.glucose))
-        if not unit and columns.is_tidy and not collector.options.unit:
+        if (
+            not unit
+            and columns.is_tidy
+            and not collector.options.unit
+            and not collector.options.sensor_rows
+        ):
             unit = Unit.MGDL
         if not self._glucose_names:
             collector.unit = unit

@@ -38,6 +38,7 @@ class Clock:
         self.used_zone = False
         self.stated_zone: tzinfo | None = None  # by the file itself
         self.usual_order: DateOrder | None = None  # of the layout, if the dates cannot tell
+        self.order: DateOrder | None = None  # once settled, if any date needed one
         self._places: dict[OpenDate, int] = {}
         self._spans_ms: list[list[int]] = []  # each open date's first and last time of day
         self._days = np.zeros(0, np.int64)
@@ -97,7 +98,7 @@ class Clock:
         if self._saw_date_alone and not self._saw_time_of_day:
             raise FormatError("the file has dates but no times of day")
         if self._places:
-            order = self._date_order()
+            order = self.order = self._date_order()
             self._days = np.array([date.day(order) for date in self._places], np.int64)
 
     def unpack(self, stamps: Ints) -> tuple[Ints, Flags]:

@@ -4,7 +4,7 @@ import re
 
 from glucast.core.units import DAY_MS, MINUTE_MS
 from glucast.formats.cells import fold, header_words, parse_number
-from glucast.formats.export import FormatError
+from glucast.formats.export import FormatError, ReadOptions
 from glucast.formats.table import ABSENT
 from glucast.formats.times.months import refuse_ambiguous_month
 from glucast.formats.times.timestamps import HALF_OF_DAY, ZONE_HOURS, parse_timestamp
@@ -55,7 +55,9 @@ def time_shape(text: str) -> str | None:
     return "date" if timestamp.clock_ms is None else "moment"
 
 
-def time_columns(header: list[str], values: dict[int, list[str]]) -> list[int]:
+def time_columns(
+    header: list[str], values: dict[int, list[str]], options: ReadOptions
+) -> list[int]:
     """One column, or a date and a time of day, or none."""
     names = [header_words(name) for name in header]
 
@@ -84,9 +86,11 @@ def time_columns(header: list[str], values: dict[int, list[str]]) -> list[int]:
     for best, *others in chosen:
         for other in others:
             if rank(other) == rank(best) and _disagree(values[best], values[other]):
+                role = "date" if len(chosen) == 2 and best in chosen[0] else "time"
+                choices = f"{role}={best + 1}", f"{role}={other + 1}"
                 raise FormatError(
                     f"columns {best + 1} and {other + 1} could both be the time of the reading; "
-                    "remove one, or name the right one reading time"
+                    f"choose with {options.spell('column', *choices)}"
                 )
     return [columns[0] for columns in chosen]
 

@@ -44,6 +44,8 @@ _CLOCK = re.compile(
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t _-]?(\d\d)(\d\d)(\d\d)?(z|[-+]\d{4})?)?")
 
+_COLONS = re.compile(r"(\d{4}):(\d\d):(\d\d)[: ](\d\d):(\d\d)(?::(\d\d))?(z)?")
+
 
 class OpenDate(NamedTuple):
     """Three numbers whose order only the rest of the file can tell."""
@@ -74,7 +76,7 @@ def parse_timestamp(text: str) -> Timestamp | None:
     if len(text) >= 16 and text[4] == "-" and text[13] == ":" and (iso := _parse_iso(text)):
         return iso
     text = fold(text)
-    if compact := _COMPACT.fullmatch(text):
+    if compact := _COMPACT.fullmatch(text) or _COLONS.fullmatch(text):
         year, month, day, hour, minute, second, zone = compact.groups("")
         text = f"{year}-{month}-{day}" + (hour and f" {hour}:{minute}:{second or 0}{zone}")
     elif (number := parse_count(text)) is not None:
