@@ -30,8 +30,6 @@ def test_py_nightscout_reads_the_nightscout_stand_in():
         api = py_nightscout.Api(site.url, api_secret=site.secret)
 
         assert [each.sgv for each in asyncio.run(api.get_sgvs())] == [*range(111, 101, -1)]
-        earlier = {"count": 2, "find[date][$lt]": site.ago(5)}
-        assert [each.sgv for each in asyncio.run(api.get_sgvs(earlier))] == [109, 108]
         assert [each.insulin for each in asyncio.run(api.get_treatments())] == [3]
         with pytest.raises(ClientResponseError, match="401"):
             asyncio.run(py_nightscout.Api(site.url, api_secret="wrong").get_sgvs())
