@@ -8,3 +8,5 @@ type: Opaque
 stringData:
   admin-token: "FILL-IN" # Too short on purpose: the service refuses to start with it.
   redis-url: "rediss://glucast:FILL-IN@redis.example:6379"
+  secret-key: "FILL-IN" # Encrypts stored credentials. Make one with openssl rand -hex 24.
+  heartbeat-url: "" # Optional; see docs/monitoring.md.

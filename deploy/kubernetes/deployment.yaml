@@ -43,6 +43,12 @@ spec:
             - name: GLUCAST_REDIS_URL
               valueFrom:
                 secretKeyRef: {name: glucast, key: redis-url}
+            - name: GLUCAST_SECRET_KEY
+              valueFrom:
+                secretKeyRef: {name: glucast, key: secret-key, optional: true}
+            - name: GLUCAST_HEARTBEAT_URL
+              valueFrom:
+                secretKeyRef: {name: glucast, key: heartbeat-url, optional: true}
             # Needs a Redis with replicas. Set it to "0" for one without.
             - {name: GLUCAST_WAIT_REPLICAS, value: "1"}
           resources:

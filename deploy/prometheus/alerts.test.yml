@@ -9,6 +9,12 @@ tests:
       - {series: 'up{job="glucast", instance="b"}', values: 0x120}
       - {series: glucast_shards_unreachable, values: 0x120}
       - {series: 'glucast_store_failures_total{cause="memory"}', values: 3x120}
+      - {series: glucast_store_writable, values: 1x120}
+      - {series: glucast_store_data_lost, values: 0x120}
+      - {series: glucast_background_faults_total, values: 2x120}
+      - {series: 'glucast_heartbeats_total{outcome="failed"}', values: 0+1x120}
+      - {series: 'glucast_heartbeats_total{outcome="delivered"}', values: 0+1x120}
+      - {series: 'glucast_webhook_attempts_total{outcome="disabled"}', values: 1x120}
       - {series: glucast_outbox_age_seconds, values: 0.4x120}
       - {series: glucast_timer_age_seconds, values: 0.4x120}
       - {series: 'glucast_request_seconds_count{route="/v1/models", status="200"}', values: 0+999x120}
@@ -30,6 +36,14 @@ tests:
       - {series: 'up{job="glucast", instance="a"}', values: 0x120}
       - {series: glucast_shards_unreachable, values: 21x120}
       - {series: 'glucast_store_failures_total{cause="memory"}', values: 0+5x120}
+      - {series: 'glucast_store_writable{instance="a"}', values: 0x120}
+      - {series: 'glucast_store_writable{instance="b"}', values: 1x120}
+      - {series: 'glucast_store_data_lost{instance="a"}', values: 1x120}
+      - {series: 'glucast_store_data_lost{instance="b"}', values: 0x120}
+      - {series: glucast_background_faults_total, values: 0+6x120}
+      - {series: 'glucast_heartbeats_total{outcome="failed"}', values: 0+1x120}
+      - {series: 'glucast_heartbeats_total{outcome="delivered"}', values: 7x120}
+      - {series: 'glucast_webhook_attempts_total{outcome="disabled"}', values: 0x100 1x19}
       - {series: glucast_outbox_age_seconds, values: 0x120}
       - {series: glucast_timer_age_seconds, values: 45x120}
       - {series: 'glucast_request_seconds_count{route="/v1/models", status="200"}', values: 0+90x120}
@@ -53,6 +67,11 @@ tests:
           - {labels: '{alertname="GlucastDown"}', value: 1}
           - {labels: '{alertname="GlucastShardsUnreachable"}', value: 1}
           - {labels: '{alertname="GlucastWritesRefused"}', value: 1}
+          - {labels: '{alertname="GlucastTestWriteFails"}', value: 1}
+          - {labels: '{alertname="GlucastDataLost"}', value: 1}
+          - {labels: '{alertname="GlucastBackgroundFaults"}', value: 1}
+          - {labels: '{alertname="GlucastHeartbeatFailing"}', value: 1}
+          - {labels: '{alertname="GlucastWebhookDisabled"}', value: 1}
           - {labels: '{alertname="GlucastAlarmsLate"}', value: 1}
           - {labels: '{alertname="GlucastServerErrors"}', value: 1}
           - {labels: '{alertname="GlucastModelFailing"}', value: 1}

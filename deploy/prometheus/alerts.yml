@@ -24,6 +24,34 @@ groups:
         annotations:
           summary: "Redis answers but does not confirm writes: {{ $labels.cause }}."
 
+      - alert: GlucastTestWriteFails
+        expr: min(glucast_store_writable) == 0
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: The store takes no writes, so no new alarm is raised. Check its disk and memory.
+
+      - alert: GlucastDataLost
+        expr: max(glucast_store_data_lost) > 0
+        labels: {severity: page}
+        annotations:
+          summary: Redis has lost data, perhaps webhooks. Restore or check them, then restart glucast.
+
+      - alert: GlucastBackgroundFaults
+        expr: sum(increase(glucast_background_faults_total[5m])) > 0
+        labels: {severity: page}
+        annotations:
+          summary: Alarm timers or other background work fail. The log has the error.
+
+      - alert: GlucastHeartbeatFailing
+        expr: >
+          sum(increase(glucast_heartbeats_total{outcome="failed"}[10m])) > 0
+          unless sum(increase(glucast_heartbeats_total{outcome="delivered"}[10m])) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The heartbeat's monitor cannot be reached, so it may not report an outage.
+
       - alert: GlucastAlarmsLate
         expr: max(glucast_outbox_age_seconds) > 30 or max(glucast_timer_age_seconds) > 30
         for: 1m
@@ -67,6 +95,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: An alarm was given up after 30 minutes of retries.
+
+      - alert: GlucastWebhookDisabled
+        expr: sum(increase(glucast_webhook_attempts_total{outcome="disabled"}[1h])) > 0
+        labels: {severity: page}
+        annotations:
+          summary: A receiver answered 410 Gone and gets no more alarms. The log has the webhook's id.
 
       - alert: GlucastSlowReadings
         expr: >

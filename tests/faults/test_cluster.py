@@ -96,6 +96,18 @@ def test_readiness_outlasts_the_primary_that_holds_the_format(serve, start_redis
     assert instance.http.get("/readyz").status_code == 503
 
 
+def test_a_worker_that_starts_without_that_primary_still_takes_readings(serve, start_redis):
+    cluster = RedisCluster(start_redis, replicas=False)
+    lost = cluster.primary_of(FORMAT_KEY)
+    other = next(each for each in cluster.primaries if each is not lost)
+    instance = serve(redis_url=other.url)
+    instance.call("GET", "/readyz?writes=true")
+    instance.kill()
+    lost.kill()
+    instance.start()
+    instance.call("POST", f"/v1/patients/{patient_on(cluster, other)}/readings", reading(120))
+
+
 def test_tokens_listing_and_erasure_work_across_primaries(serve, start_redis):
     cluster = RedisCluster(start_redis, replicas=False)
     instance = serve(redis_url=cluster.url)

@@ -1,10 +1,11 @@
-"""The steps of "Backup and restore" in docs/operations.md."""
+"""The steps of docs/backup.md."""
 
 import shutil
 import subprocess
 
 import pytest
 
+from tests.support.commands import glucast
 from tests.support.instances import reading
 from tests.support.service import bearer
 
@@ -43,17 +44,21 @@ def test_a_copy_of_a_stopped_data_folder_restores_everything(serve, receiver, tm
     assert_restored(serve(data_dir=tmp_path / "copy"))
 
 
-def test_a_snapshot_of_the_running_embedded_store_restores_everything(serve, receiver, tmp_path):
-    instance = serve()
+def test_a_backup_of_a_running_service_restores_everything(serve, receiver, tmp_path):
+    instance, backup = serve(), tmp_path / "backups/monday"
     assert_restored = admit_patient(instance, receiver)
-    snapshot(tmp_path / "appendonly.aof", "-s", instance.data_dir / "valkey.sock")
+    for name in ("admin-token", "secret-key"):
+        (instance.data_dir / name).write_text(f"the {name}")
+    done = glucast("backup", backup, "--data-dir", instance.data_dir)
+    assert done.returncode == 0, done.stderr
     instance.kill()
 
-    restored = serve(data_dir=tmp_path)
-    assert_restored(restored)
-    restored.kill()
-    restored.start()
-    assert len(restored.call("GET", "/v1/patients/p/readings")) == 3
+    assert not backup.stat().st_mode & 0o077
+    for name in ("admin-token", "secret-key"):
+        assert (backup / name).read_text() == f"the {name}"
+    assert_restored(serve(data_dir=backup))
+    assert "exists already" in glucast("backup", backup, "--data-dir", instance.data_dir).stderr
+    assert "no embedded store" in glucast("backup", tmp_path / "new", "--data-dir", tmp_path).stderr
 
 
 def test_a_snapshot_of_a_redis_server_restores_everything(serve, start_redis, receiver, tmp_path):

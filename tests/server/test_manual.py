@@ -3,7 +3,8 @@ from pathlib import Path
 
 from glucast.settings import Settings
 
-MANUAL = Path(__file__).parents[2] / "docs/operations.md"
+ROOT = Path(__file__).parents[2]
+MANUAL = ROOT / "docs/settings.md"
 
 
 def test_the_manual_lists_every_setting_with_its_default():
@@ -12,3 +13,11 @@ def test_the_manual_lists_every_setting_with_its_default():
     for name, field in Settings.model_fields.items():
         if field.default not in (None, []):
             assert listed[name.upper()] == str(field.default).lower(), name
+
+
+def test_the_compose_file_passes_on_every_setting_that_it_does_not_fix():
+    passed = re.findall(
+        r'GLUCAST_(\w+): "\$\{GLUCAST_\1:', (ROOT / "docker-compose.yml").read_text()
+    )
+    fixed = {"HOST", "PORT", "DATA_DIR", "REDIS_URL"}
+    assert set(passed) == {name.upper() for name in Settings.model_fields} - fixed

@@ -1,6 +1,7 @@
 import hashlib
 import json
 import re
+import shutil
 from pathlib import Path
 
 import httpx
@@ -44,6 +45,21 @@ def test_metrics_add_up_across_workers_and_outlive_one(serve, receiver):
     assert_totals()
 
 
+def test_metrics_go_on_counting_after_the_temporary_folder_is_cleaned(serve):
+    instance = serve(workers=2)
+    temporary = instance.log_path.parent
+    for count in (1, 2):
+        instance.call("POST", f"/v1/patients/p{count}/readings", reading(120))
+        assert instance.metric("glucast_readings_total") == count
+        (folder,) = temporary.glob("glucast-*")
+        folder.rename(temporary / "cleaned")
+        shutil.rmtree(temporary / "cleaned")
+        assert instance.metric("glucast_readings_total") == count
+    psutil.Process(instance.worker_ids()[0]).kill()
+    eventually(lambda: len(instance.worker_ids()) == 3)
+    assert instance.stop() == 0
+
+
 def test_live_error_and_coverage_match_the_patients_own_accuracy(service):
     def totals():
         text = service.http.get("/metrics").text
@@ -69,7 +85,7 @@ def test_the_manual_and_the_alert_rules_name_the_metrics_that_exist(service):
         return set(re.findall(r"\b(glucast_\w+?)(?:_total|_count|_sum|_bucket|_created)?\b", text))
 
     exposed = named_in(service.http.get("/metrics").text)
-    assert named_in((ROOT / "docs/operations.md").read_text()) == exposed
+    assert named_in((ROOT / "docs/monitoring.md").read_text()) == exposed
     assert named_in((ROOT / "deploy/prometheus/alerts.yml").read_text()) <= exposed
 
 

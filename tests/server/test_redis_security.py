@@ -11,7 +11,7 @@ pytestmark = pytest.mark.slow
 
 PASSWORD = "s3cret/with@signs%"
 # As in docs/security.md.
-ACL = "on ~glucast:* +@read +@write +@scripting +@connection -@dangerous +wait +cluster|slots"
+ACL = "on ~glucast:* +@read +@write +@scripting +@connection -@dangerous +info +wait +cluster|slots"
 
 
 @pytest.fixture
