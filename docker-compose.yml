@@ -7,6 +7,9 @@ services:
       GLUCAST_ADMIN_TOKEN: "${GLUCAST_ADMIN_TOKEN:?make one with openssl rand -hex 24}"
       GLUCAST_REDIS_URL: "redis://:${REDIS_PASSWORD:?make one with openssl rand -hex 24}@redis:6379"
       # An empty value leaves a setting at its default.
+      # Set it before storing credentials: a key made in the container goes when that is removed.
+      GLUCAST_SECRET_KEY: "${GLUCAST_SECRET_KEY:-}"
+      GLUCAST_VENDOR_SOURCES: "${GLUCAST_VENDOR_SOURCES:-}"
       GLUCAST_WORKERS: "${GLUCAST_WORKERS:-}"
       GLUCAST_MODELS: "${GLUCAST_MODELS:-}"
       GLUCAST_SECRET_KEY: "${GLUCAST_SECRET_KEY:-}"

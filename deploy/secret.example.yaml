@@ -7,6 +7,7 @@ metadata:
 type: Opaque
 stringData:
   admin-token: "FILL-IN" # Too short on purpose: the service refuses to start with it.
+  secret-key: "FILL-IN" # Encrypts stored credentials. Also too short on purpose.
   redis-url: "rediss://glucast:FILL-IN@redis.example:6379"
   secret-key: "FILL-IN" # Encrypts stored credentials. Make one with openssl rand -hex 24.
   heartbeat-url: "" # Optional; see docs/monitoring.md.

@@ -40,6 +40,9 @@ spec:
             - name: GLUCAST_ADMIN_TOKEN
               valueFrom:
                 secretKeyRef: {name: glucast, key: admin-token}
+            - name: GLUCAST_SECRET_KEY
+              valueFrom:
+                secretKeyRef: {name: glucast, key: secret-key, optional: true}
             - name: GLUCAST_REDIS_URL
               valueFrom:
                 secretKeyRef: {name: glucast, key: redis-url}
