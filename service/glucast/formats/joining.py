@@ -18,6 +18,7 @@ from glucast.formats.wording import quoted
 _SAME_MOMENT_MS = 3 * MINUTE_MS
 _ROUNDING_MGDL = 2
 _SPARSE_MS = 30 * MINUTE_MS
+_NO_ROWS = ", which has no rows of data"
 _ONE_AT_A_TIME = "so they may be different people's; give one file or sheet at a time"
 
 
@@ -40,7 +41,7 @@ def joined(parts: list[Collector], notes: list[str]) -> Export:
     causes = "; ".join(f"{why}: {rows:,}" for why, rows in skipped.most_common(3))
     causes = causes and f" (rows skipped because {causes})"
     if not people and (any(part.faults for part in parts) or not skipped):
-        raise FormatError(f"no readings or events in this {layout} file{causes}")
+        raise FormatError(f"no readings or events in this {layout} file{causes or _NO_ROWS}")
     notes = [note for part in parts for note in part.notes] + notes
     notes += _about_readings(list(people.values()), layout, causes)
     notes += [note for part in parts for note in part.column_notes]

@@ -16,8 +16,10 @@ from glucast.formats.sections import MOST_HEADERS, is_all_words, is_header
 from glucast.formats.table import ABSENT, Row, Table, cell, find_column
 from glucast.formats.tidy import patient_from_cell
 from glucast.formats.times.columns import time_shape
+from glucast.formats.wording import column_name, left_out
 
 _MOST_DATED_TITLES = 2
+_MOST_KINDS = 60
 
 
 class At(NamedTuple):
@@ -108,7 +110,7 @@ def read_shapes(table: Table, start: int, shapes: Sequence[Shape], collector: Co
                 section.logbook = str(index)
                 continue
         section.read(row, stamp)
-    collector.column_notes += [note for each in sections.values() for note in each.report.notes()]
+    collector.column_notes += [note for each in sections.values() for note in each.notes()]
 
 
 class _Section:
@@ -122,6 +124,10 @@ class _Section:
         self._date, self._unit = locate(header, shape.date), locate(header, shape.unit)
         self._patient = find_column(header, PATIENT_ID)
         self._takes = [(take, places(take.columns), places(take.when)) for take in shape.takes]
+        # The column that says which rows are the sensor's, and its other words.
+        kinds = (when[0] for take, _, when in self._takes if take.kind is None and when)
+        self._kind = next(kinds, ABSENT)
+        self._left_out: set[str] = set()
         self._header_unit = None
         roles = {at: "type" for _, _, when in self._takes for at in when}
         for take, columns, _ in reversed(self._takes):
@@ -134,7 +140,7 @@ class _Section:
                 roles |= {at: "value" if at in shared else role for at in columns}
         roles |= {self._date: "date", self._unit: "unit", self._patient: "patient"}
         roles |= dict.fromkeys(self._times, "time")
-        self.report = ColumnReport(header, roles if shape.takes else {})
+        self._report = ColumnReport(header, roles if shape.takes else {})
 
     def stamp(self, row: Row) -> int | None:
         time = next(filter(None, (cell(row, at) for at in self._times)), "")
@@ -144,7 +150,7 @@ class _Section:
 
     def read(self, row: Row, stamp: int | None) -> None:
         if self._takes or self._shape is _UNKNOWN_SECTION:
-            self.report.see(row)
+            self._report.see(row)
         if not self._shape.has_long_rows and self._has_split_number(row):
             self._collector.reject(SPLIT_NUMBER)
             return
@@ -158,6 +164,14 @@ class _Section:
                 taken += [take.kind, tuple(columns)]
         if not taken:
             self._collector.skip(self._shape.rest)
+            if self._kind != ABSENT and cell(row, self._kind) and len(self._left_out) < _MOST_KINDS:
+                self._left_out.add(cell(row, self._kind)[:100])
+
+    def notes(self) -> list[str]:
+        name = column_name(self._header, self._kind)
+        return self._report.notes() + (
+            [left_out(sorted(self._left_out), name)] if self._left_out else []
+        )
 
     def _take(self, take: Take, cells: list[str], row: Row, stamp: int | None) -> None:
         collector, person = self._collector, patient_from_cell(cell(row, self._patient))

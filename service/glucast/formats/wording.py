@@ -17,6 +17,10 @@ def listed(texts: Iterable[str]) -> str:
     return ", ".join(map(quoted, distinct[:_MOST])) + more
 
 
+def left_out(words: Iterable[str], column: str) -> str:
+    return f"left out the rows with {listed(words)} in the column {quoted(column)}"
+
+
 def column_name(header: list[str], at: int) -> str:
     """Its number, counted from 1, where it has no name. Either serves in an option."""
     return (header[at].strip() if at < len(header) else "") or str(at + 1)

@@ -69,6 +69,16 @@ def test_tandem_reads_in_mmol_under_titles_and_past_an_unknown_section():
     assert 'ignored columns that hold numbers: "Setting"' in export.notes
 
 
+def test_tandem_without_its_descriptions_keeps_the_pumps_entries_out():
+    text = more_text("tandem_source_sections.csv")
+    cut = text.replace("Description,", "").replace("EGV,", "").replace(",BG,", ",")
+    assert contents(read(cut)) == contents(read(text))
+
+
+def test_the_kinds_of_row_that_a_layout_leaves_out_are_named():
+    assert "StepCountMeasurement" in read(more_text("nutrisense.csv")).notes[-1]
+
+
 def test_danish_mysugr_reads_by_position():
     names = [f"k{n}" for n in range(25)]
     names[3], names[11], names[21] = "Blodsukker (mmol/L)", "Kulhydrat (Gram)", "HbA1c"

@@ -7,6 +7,7 @@ from glucast.formats.table import Table
 
 _TIME, _SERIAL, _KIND = "event ?date ?time$", "serial ?number$", "description$"
 _COMPLETED, _DELIVERED = "completion ?date ?time$", "insulin ?delivered$"
+_DEVICE = "device ?type$"
 _DOSE = "commanded ?basal ?dose"
 _DOSES_AN_HOUR = 12
 
@@ -15,9 +16,13 @@ _OWN_SHAPES = (
     Shape(
         (_SERIAL, _KIND, _TIME, "readings"),
         (_TIME,),
-        (Take(None, ("readings",), (_KIND,), "^egv$"), Take(METER, ("readings",), (_KIND,), "^bg")),
+        (
+            Take(None, ("readings",), (_KIND,), r"^egv\b"),
+            Take(METER, ("readings",), (_KIND,), "^bg"),
+        ),
     ),
-    Shape((_SERIAL, _KIND, _TIME, "bg"), rest=METER),
+    Shape((_DEVICE, _SERIAL, _TIME, "readings"), (_TIME,), (Take(None, ("readings",)),)),
+    Shape((_DEVICE, _SERIAL, _TIME, "bg"), rest=METER),
     # "Food delivered" is insulin, and "BG" is what was typed into the calculator.
     Shape(
         (_COMPLETED, _DELIVERED),

@@ -44,6 +44,10 @@ def names_sensor(label: str) -> bool:
     )
 
 
+def names_event(label: str) -> bool:
+    return isinstance(_typed(header_words(label), holds_any_type=False), EventType)
+
+
 def names_other_kind(label: str) -> bool:
     """Whether the word is known for something else than sensor glucose."""
     words = header_words(label)

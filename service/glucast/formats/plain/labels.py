@@ -17,11 +17,11 @@ from glucast.core.units import MINUTE_MS, Unit
 from glucast.formats.cells import header_words, is_missing
 from glucast.formats.collector import Collector, PersonColumns
 from glucast.formats.export import FormatError, ReadOptions
-from glucast.formats.plain.columns import KIND_COLUMN
-from glucast.formats.plain.kinds import names_other_kind, names_sensor
+from glucast.formats.plain.columns import KIND_COLUMN, METER_WORDS
+from glucast.formats.plain.kinds import names_event, names_other_kind, names_sensor
 from glucast.formats.table import Row
 from glucast.formats.times.clock import STAMP_PER_MS
-from glucast.formats.wording import listed, quoted
+from glucast.formats.wording import left_out, listed, quoted
 
 # Words about a reading, which is why they can go with a jump in it. Notes are also private.
 _REMARKS = re.compile(
@@ -29,11 +29,14 @@ _REMARKS = re.compile(
     r"|direction|arrow|range|quality|noise)\b"
 )
 _DEVICES = re.compile(r"device|serial|sensor|transmitter|source|origin|gerat|quelle|fuente|\bapp\b")
+_CIRCUMSTANCES = re.compile(r"day\b|week|month|period|phase|visit|activity|meal|status|\btags?\b")
+_RANGE = re.compile(r"(?:very |urgent )?(?:low?|hi(?:gh)?)|hypo\w*|hyper\w*|normal|ok|in range")
 # More different words than this are ids or free text.
 _MOST_LABELS = 60
 _LONGEST_LABEL = 60
 _ADJACENT_MINUTES = 20
 _FEWEST_IN_A_TRACE = 12
+_FEWEST_STEPS = 5
 # As the logarithm of a ratio: about 28%.
 _JUMP = 0.25
 _HIGHEST_MMOL = 35
@@ -96,8 +99,7 @@ class Labels:
                 others.append(label)
             is_private = _REMARKS.search(header_words(name))
             if others and not is_private:
-                note = f"left out the rows with {listed(others)} in the column {quoted(name)}"
-                collector.column_notes.append(note)
+                collector.column_notes.append(left_out(others, name))
             if len(groups) > 1 and not is_private:
                 note = f"read as the sensor's the rows with {listed(sorted(groups))}"
                 collector.column_notes.append(f"{note} in the column {quoted(name)}")
@@ -114,26 +116,35 @@ class Labels:
             if not sensors:
                 refuse_kinds(name, groups, options)
             return [label for label in groups if label not in sensors]
-        if len(groups) == 1 or (is_remark and not named):
-            return []
-        if not says_kind and len(groups) > max(sum(map(len, groups.values())) * 0.9, 4):
-            return []  # an id for each row
-        trace = _Trace(person, groups)
-        others = [label for label in named if trace.is_apart(label, is_suspect=True)]
         if is_remark:
-            return others if len(others) < len(groups) else []
+            named = [label for label in named if METER_WORDS.search(header_words(label))]
+        has_an_id_a_row = len(groups) > max(sum(map(len, groups.values())) * 0.9, 2)
+        if len(groups) == 1 or (not named and (is_remark or (has_an_id_a_row and not says_kind))):
+            return []
+        trace = _Trace(person, groups)
+        others = [
+            label
+            for label in named
+            if trace.is_apart(label, is_suspect=not is_remark and not names_event(label))
+        ]
         rest = {label: rows for label, rows in groups.items() if label not in others}
-        trace = _Trace(person, rest) if others and rest else trace
-        is_suspect = self.lacks_evidence and not is_device
+        if is_remark:
+            return others if rest else []
+        if not rest:
+            refuse_kinds(name, groups, options)
+        if len(rest) == 1:
+            return others
+        trace = _Trace(person, rest) if others else trace
+        is_suspect = self.lacks_evidence and not (is_device or _CIRCUMSTANCES.search(words))
         unknown = [
             label
             for label in rest
-            if len(rest) > 1
-            and label not in sensors
+            if label not in sensors
+            and not _RANGE.fullmatch(header_words(label))
             and not (is_device and trace.is_regular(label))
-            and trace.is_apart(label, is_suspect=is_suspect)
+            and trace.is_apart(label, is_suspect)
         ]
-        if not rest or (unknown and not sensors):
+        if unknown and not sensors:
             refuse_kinds(name, groups, options)
         return others + unknown
 
@@ -154,7 +165,13 @@ class _Trace:
         self._levels = np.log(np.where(np.isfinite(values) & (values > 0), values, np.nan))
         gaps = np.diff(self._minutes, prepend=-np.inf, append=np.inf)
         self._is_alone = np.minimum(gaps[:-1], gaps[1:]) > _ADJACENT_MINUTES
+        self._is_logbook = 2 * self._is_alone.sum() > len(rows)
+        self._is_alone &= len(rows) >= _FEWEST_IN_A_TRACE
         self._pace = _pace(self._minutes) or _pace(self._minutes[self._labels == 0])
+        # Where even the calmest label's values leap about, a leap shows nothing.
+        steps = (np.abs(np.diff(self._levels[self._labels == n])) for n in range(len(groups)))
+        usual = [np.median(np.nan_to_num(each)) for each in steps if len(each) >= _FEWEST_STEPS]
+        self._jump = max(_JUMP, 3 * float(min(usual, default=0)))
 
     def is_regular(self, label: str) -> bool:
         """Whether its rows are a trace of their own, as a second sensor's are."""
@@ -163,8 +180,8 @@ class _Trace:
 
     def is_apart(self, label: str, is_suspect: bool) -> bool:
         """A suspect must be shown to lie on the trace; any other label, shown not to."""
-        if 2 * self._is_alone.sum() > len(self._is_alone):
-            return is_suspect  # a logbook, with no trace to compare with
+        if self._is_logbook:
+            return is_suspect  # there is no trace to compare with
         own = self._labels == self._numbers[label]
         minutes, levels = self._minutes[~own], self._levels[~own]
         after = np.searchsorted(minutes, self._minutes[own])
@@ -172,7 +189,7 @@ class _Trace:
         gaps = np.abs(minutes[sides] - self._minutes[own])
         steps = np.nan_to_num(np.abs(levels[sides] - self._levels[own]))
         is_near = gaps <= min(1.5 * max(self._pace, 5), _ADJACENT_MINUTES)
-        fits = (is_near & (steps <= _JUMP)).any(axis=0)
+        fits = (is_near & (steps <= self._jump)).any(axis=0)
         if not self.is_regular(label):
             is_echo = ((gaps < 1) & (steps == 0)).any(axis=0)
             fits &= is_echo | (gaps.min(axis=0) > 0.75 * self._pace)
@@ -184,4 +201,6 @@ def _pace(minutes: Floats, share: float = 0.25) -> float:
     """The longest step of up to 20 minutes that this share of the rows take, or else 0."""
     steps = np.rint(np.diff(minutes))
     counts = Counter(steps[(steps > 0) & (steps <= _ADJACENT_MINUTES)].tolist())
-    return max((step for step, count in counts.items() if count >= share * len(steps)), default=0)
+    usual = {step for step, count in counts.items() if count >= max(share * len(steps), 2)}
+    # Twice a usual step is a reading that was missed.
+    return max((step for step in usual if step / 2 not in usual), default=0)

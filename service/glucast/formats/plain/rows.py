@@ -31,7 +31,7 @@ from glucast.formats.table import ABSENT, Row, cell
 from glucast.formats.tidy import patient_from_cell
 from glucast.formats.times.clock import is_wall_clock
 from glucast.formats.times.zones import StatedZones
-from glucast.formats.wording import column_name, listed, quoted
+from glucast.formats.wording import column_name, left_out, listed, quoted
 
 _UNKNOWN_TYPE = "the type is neither glucose nor a known event"
 _NOT_MEASURED = "an alert or a computed value, not a sensor reading"
@@ -128,10 +128,7 @@ class RowReader:
         collector.column_notes[:0] = [
             note for each in self._reports.values() for note in each.notes()
         ]
-        collector.column_notes += [
-            f"left out the rows with {listed(words)} in the column {quoted(name)}"
-            for name, words in self._left_out.items()
-        ]
+        collector.column_notes += [left_out(words, name) for name, words in self._left_out.items()]
         if len(self._aliases) == len(collector.people) == 1:
             collector.people[""] = collector.people.popitem()[1]
 
