@@ -36,6 +36,13 @@ def test_convert_reads_standard_input_in_the_machines_zone_and_says_so():
     assert "Asia/Tokyo, this machine's zone" in result.stderr
 
 
+def test_convert_takes_the_columns_and_the_rows_to_keep():
+    text = "when,x,kind\n2024-03-15 12:40Z,132,a\n2024-03-15 12:41Z,900,b\n"
+    result = convert("-", "--column", "glucose=x", "--sensor-rows", "kind=a", stdin=text)
+    assert result.stdout == "time,type,value\n2024-03-15T12:40:00Z,glucose,132\n"
+    assert 'left out the rows with "b" in the column "kind"' in result.stderr
+
+
 def test_an_unknown_zone_is_one_line_and_no_output():
     for result in (convert(CLARITY, "--tz", "Mars/Base"), convert(CLARITY, machine_zone="XYZ-3")):
         assert (result.returncode, result.stdout, result.stderr.count("\n")) == (1, "", 1)

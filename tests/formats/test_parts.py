@@ -65,9 +65,19 @@ def test_the_files_of_a_zip_are_joined_and_the_others_named():
 def test_files_of_different_people_are_not_joined():
     with pytest.raises(FormatError, match=r'"b\.csv": .*different people'):
         read(zipped({"a.csv": PLAIN, "b.csv": PLAIN.replace(",1", ",2")}))
+    named = {name: f"name,time,bg\n{name} Lee,{at},99" for name, at in (("Al", ONE), ("Bo", TWO))}
+    with pytest.raises(FormatError, match="different names"):
+        read(zipped(named))
     other = more_text("glooko_basal_en.csv").replace("Sample", "Other")
     with pytest.raises(FormatError, match="different names"):
         read(zipped({"a.csv": more_text("glooko_cgm_low_high_en.csv"), "b.csv": other}))
+
+
+def test_a_sparse_table_beside_a_sensors_is_a_meters_but_another_trace_is_not():
+    later = PLAIN.replace("-15", "-16")
+    sparse = "time,bg\n2024-03-15 08:00,250\n2024-03-15 20:00,60"
+    export = read(zipped({"cgm.csv": PLAIN, "later.csv": later, "log.csv": sparse}))
+    assert readings(export) == TRACE + readings(read(later))
 
 
 def test_a_part_takes_its_date_order_from_another():

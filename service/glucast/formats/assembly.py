@@ -1,5 +1,7 @@
 """Turns collected rows into records, now that the whole file's unit and date order are known."""
 
+from array import array
+
 import numpy as np
 
 from glucast.core.deduplication import merge_events, merge_readings
@@ -36,7 +38,7 @@ def _record(columns: PersonColumns, unit: Unit, collector: Collector) -> Record:
         *_passes(np.asarray(columns.stamps), collector.clock), mgdl, columns.counters
     )
     trip = find_trip(time_ms, columns.counters, columns.transmitters)
-    listed = _listed_events(columns, time_ms, collector.clock, trip)
+    listed, copies = _listed_events(columns, time_ms, collector.clock, trip)
     if trip:
         collector.notes.append(trip.note)
         time_ms, placed[list(columns.counters)] = time_ms - trip.ahead_ms, True
@@ -49,9 +51,8 @@ def _record(columns: PersonColumns, unit: Unit, collector: Collector) -> Record:
     repeats = int(kept.sum()) - len(readings)
     collector.skip("repeats the time of another reading", repeats)
     # Where readings come twice, exports were pasted together, and equal doses are copies too.
-    copies = np.asarray(columns.event_fields)[2::4] * (repeats == 0)
-    events = combined(listed, copies, collector)
-    return Record(readings, _delivered(events, columns, collector))
+    listed = combined(listed, copies * (repeats == 0), collector)
+    return Record(readings, _delivered(listed, columns, collector))
 
 
 def _in_mgdl(columns: PersonColumns, unit: Unit) -> Floats:
@@ -67,12 +68,15 @@ def _in_mgdl(columns: PersonColumns, unit: Unit) -> Floats:
 
 def _listed_events(
     columns: PersonColumns, reading_ms: Ints, clock: Clock, trip: Trip | None
-) -> Events:
-    stamps, kinds, _, next_reading = np.asarray(columns.event_fields).reshape(-1, 4).T
+) -> tuple[Events, Ints]:
+    """The events, and which repeat each is. Their columns are let go, since they can be many."""
+    stamps, kinds, repeats, next_reading = np.asarray(columns.event_fields).reshape(-1, 4).T
     time_ms = place_events(*_passes(stamps, clock), next_reading, reading_ms)
     if trip:
         time_ms -= trip.ahead_ms[nearest(reading_ms, time_ms)]
-    return Events.from_columns(time_ms, kinds, columns.event_values)
+    events = Events.from_columns(time_ms, kinds.copy(), columns.event_values)
+    columns.event_fields, columns.event_values = array("q"), array("d")
+    return events, repeats.astype(np.int32)
 
 
 def _delivered(events: Events, columns: PersonColumns, collector: Collector) -> Events:

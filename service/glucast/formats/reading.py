@@ -5,9 +5,8 @@ from contextlib import ExitStack
 from itertools import chain, islice
 from typing import Any, BinaryIO
 
-from glucast.formats.cells import header_words
 from glucast.formats.choices import Choices
-from glucast.formats.collector import METER, OTHER_RECORD, Collector
+from glucast.formats.collector import OTHER_RECORD, Collector
 from glucast.formats.decoding import Text
 from glucast.formats.export import Export, FormatError, ReadOptions, UnknownLayoutError
 from glucast.formats.joining import joined, naming
@@ -28,11 +27,11 @@ from glucast.formats.layouts import (
     tidepool,
 )
 from glucast.formats.plain import reader as plain
-from glucast.formats.plain.columns import METER_WORDS, SENSOR_WORDS
+from glucast.formats.plain.meter_parts import withdraw_meters
 from glucast.formats.sections import is_header
 from glucast.formats.table import Table, tables
 from glucast.formats.unpacking import Part, unpacked
-from glucast.formats.wording import listed, quoted
+from glucast.formats.wording import listed
 from glucast.formats.xml_elements import is_xml, read_xml
 
 _VENDOR_TABLES = (
@@ -41,7 +40,6 @@ _VENDOR_TABLES = (
 )
 _JSON_LAYOUTS = (fhir, dexcom_api, tidepool, nightscout)
 _HEAD_RECORDS = 300
-_DIASEND_METER = "name and glucose"  # its sheet of meter values
 
 
 def read_export(stream: BinaryIO, options: ReadOptions) -> Export:
@@ -65,21 +63,8 @@ def read_export(stream: BinaryIO, options: ReadOptions) -> Export:
             "the options that name columns or rows do not fit this file, and were not used"
         )
     if len(parts) > 1:
-        notes += _withdraw_meters(read, [part.name for part in parts])
+        notes += withdraw_meters(read, [part.name for part in parts])
     return joined(read, notes)
-
-
-def _withdraw_meters(read: list[Collector], names: list[str]) -> Iterator[str]:
-    """A plain table does not say whose its glucose is, but the name of its file or sheet may."""
-    names_a_sensor = any(SENSOR_WORDS.search(header_words(name)) for name in names)
-    for part in read:
-        words = header_words(part.name)
-        if part.layout != plain.PLAIN or part.used_choices or SENSOR_WORDS.search(words):
-            continue
-        is_meter = names_a_sensor or METER_WORDS.search(words) or words.endswith(_DIASEND_METER)
-        if is_meter and (rows := sum(each.withdraw_all() for each in part.people.values())):
-            part.skip(METER, rows)
-            yield f"left out the glucose in {quoted(part.name)}: by its name, not the sensor's"
 
 
 def _read_part(part: Part, collector: Collector) -> None:

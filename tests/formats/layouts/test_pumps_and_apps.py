@@ -2,7 +2,7 @@
 
 import pytest
 
-from glucast.formats import FormatError
+from glucast.formats import DateOrder, FormatError
 from tests.support.exports import contents, events, more_text, read, readings, zipped
 
 TITLE = "Nom:Sample Person,Plage de dates:19/05/2025 - 01/06/2025\n"
@@ -55,6 +55,15 @@ def test_glooko_reads_without_its_title_and_pasted_twice(name):
     text = more_text(name)
     assert contents(read(text.partition("\n")[2])) == contents(read(text))
     assert contents(read(text + text)) == contents(read(text))
+
+
+def test_a_table_that_only_resembles_glookos_keeps_all_its_columns():
+    title = "Patient: X,Period: 2025-06-01 - 2025-06-14\n"
+    export = read(
+        f"{title}timestamp,bg (mg/dL),carbs input,insulin delivered\n{NOON},99,30,4",
+        date_order=DateOrder.DMY,
+    )
+    assert (values(export), len(events(export))) == ([99], 2)
 
 
 def test_tandem_reads_in_mmol_under_titles_and_past_an_unknown_section():

@@ -13,8 +13,7 @@ from glucast.formats.cells import named_unit, parse_number
 from glucast.formats.choices import Choices
 from glucast.formats.collector import METER, NOT_CHOSEN, OTHER_RECORD, OTHER_UNIT, Collector
 from glucast.formats.event_words import OTHER_EVENT_UNIT, UNKNOWN_INSULIN
-from glucast.formats.times.clock import STAMP_PER_MS
-from glucast.formats.times.daylight_saving import ADJACENT_MS
+from glucast.formats.times.clock import STAMP_PER_MS, is_trace
 from glucast.formats.wording import listed
 
 NAME = "Apple Health"
@@ -27,7 +26,8 @@ _EVENTS = {
     "HKQuantityTypeIdentifierHeartRate": (EventType.HEART_RATE, "count/min"),
     "HKQuantityTypeIdentifierStepCount": (EventType.STEPS, "count"),
 }
-_METADATA = ("HKWasUserEntered", "HKInsulinDeliveryReason")
+_MEAL_TIME = "HKBloodGlucoseMealTime"  # before or after a meal, as a meter asks
+_METADATA = ("HKWasUserEntered", _MEAL_TIME, "HKInsulinDeliveryReason")
 _BASAL, _BOLUS = "1", "2"
 _BASAL_AMOUNT = "basal insulin, which could be an injection or a few minutes of a pump"
 _STEPS_AGAIN = "steps that another device counted too"
@@ -77,7 +77,7 @@ class Elements:
         collector, unit = self._collector, _unit(record.get("unit", "")[:100])
         if self._choices and not self._choices.keeps([record.get("sourceName", "")]):
             collector.skip(NOT_CHOSEN)
-        elif self._metadata.get("HKWasUserEntered") == "1":
+        elif self._metadata.get("HKWasUserEntered") == "1" or _MEAL_TIME in self._metadata:
             collector.skip(METER)
         elif unit is None:
             collector.reject(OTHER_UNIT)
@@ -110,11 +110,8 @@ class Elements:
         collector, sources = self._collector, np.asarray(self._reading_sources)
         columns = collector.people[""]
         present = {name: at for name, at in self._sources.items() if (sources == at).any()}
-        meters = {}
-        for name, at in present.items():
-            steps = np.diff(np.unique(np.asarray(columns.stamps)[sources == at]))
-            if 2 * np.sum(steps <= ADJACENT_MS * STAMP_PER_MS) <= len(steps):
-                meters[name] = at
+        stamps = np.array(columns.stamps)
+        meters = {name: at for name, at in present.items() if not is_trace(stamps[sources == at])}
         if self._choices or len(meters) == len(present):
             meters = {}
         if meters:

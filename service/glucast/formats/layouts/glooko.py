@@ -15,8 +15,9 @@ from glucast.formats.table import Table
 from glucast.formats.times.timestamps import only_order
 
 _DATE = r"(\d{1,4}[./-] ?\d\d?[./-] ?\d{1,4})\.?"
-# As in `Name:Ann Lee,Date Range:2025-05-19 - 2025-06-01`, with no space after a colon.
-_TITLE = re.compile(rf"[^:\t]{{1,30}}:(?! )(.*)\t[^:\t]{{1,40}}:{_DATE} ?[-\u2013] ?{_DATE}")
+# As in `Name:Ann Lee,Date Range:2025-05-19 - 2025-06-01`, which has no space after a colon.
+_TITLE = re.compile(rf"[^:\t]{{1,30}}:(.*)\t[^:\t]{{1,40}}: ?{_DATE} ?[-\u2013] ?{_DATE}")
+_ANY_SERIAL = re.compile("s[ea]r[iyj]|sorozat|серии|σειρ")
 _LOW_MARKER_MGDL, _HIGH_MARKER_MGDL = 1, 2001
 _SERIAL = "serial number|seriennummer|numer seryjny"
 _TIME = "timestamp|zeitstempel|znacznik czasu"
@@ -67,15 +68,16 @@ def _pen(time: Column, name: Column, units: Column, kind: Column) -> Shape:
 
 
 _DELIVERED = "insulin delivered|abgegebenes insulin|podana insulina"
+_KIND = "insulin typ|(?:typ|rodzaj) insuliny"
 _CARBS = "(?:carbs input|kohlenhydrataufnahme|spozyte weglowodany)"
 # These need no title, and survive columns that were moved or deleted.
 _BY_NAME = (
     _sensor(_TIME, "cgm glucose value|cgm glukosewert|wartosc glukozy cgm", _SERIAL, width=3),
-    _bolus(_TIME, _DELIVERED, f"{_CARBS}(?: g)?$", f"{_CARBS} (?!g$)", _CARBS),
-    _basal(_TIME, "insulin typ", "duration|dauer", "rate$", _DELIVERED),
+    _bolus(_TIME, _DELIVERED, f"{_CARBS}(?: g)?$", f"{_CARBS} (?!g$)", _CARBS, _KIND),
+    _basal(_TIME, _KIND, "duration|dauer", "rate$", _DELIVERED),
     Shape((_TIME, "glucose value", "manual reading", _SERIAL), rest=METER),
     Shape((_TIME, "total bolus", "total basal", _SERIAL), rest="a day's total, not a dose"),
-    _pen(_TIME, "name$", "value$|wert$", "insulin typ"),
+    _pen(_TIME, "name$", "value$|wert$", _KIND),
 )
 _NO_PORTIONS = f"^(?!.*(?:{PORTIONS.pattern}))"
 _BY_POSITION = (
@@ -94,8 +96,10 @@ _NOTHING_TO_KEEP = Shape((At(0),))
 def read(table: Table, collector: Collector) -> str | None:
     for index, row in table.header_candidates():
         title = _TITLE.fullmatch("\t".join(filter(None, map(str.strip, row)))[:300])
-        if title and index + 1 < len(table.head):
-            header, shapes = table.head[index + 1], [*_BY_NAME, *_BY_POSITION]
+        header = table.head[index + 1] if index + 1 < len(table.head) else []
+        # With such spaces it could be anyone's title, unless the table has Glooko's last column.
+        if title and header and (": " not in title[0] or _ANY_SERIAL.search(fold(header[-1]))):
+            shapes = [*_BY_NAME, *_BY_POSITION]
             if not any(shape.fits(header) for shape in shapes):
                 if re.search(GLUCOSE_UNIT, fold(" ".join(header))):
                     return None  # glucose in columns of the user's own making

@@ -37,6 +37,7 @@ _COLUMNS = {
     "formulation": r"formulation$",
 }
 _OWN_COLUMNS = r"device ?time$|upload ?id$|delivery ?type$|carb ?input$|normal$"
+_FOREIGN_TYPES = {"glucose", "cgm", "sgv", "egv"}
 _TABLE_TYPES = re.compile(r"cbg|smbg|wizard|bolus|basal")
 
 
@@ -103,7 +104,7 @@ def _columns(header: Row, rows: list[Row]) -> dict[str, int] | None:
     is_flat = find_column(header, _OWN_COLUMNS) != ABSENT and (
         any(map(_TABLE_TYPES.fullmatch, types)) or find_column(header, "upload ?id$") != ABSENT
     )
-    return columns if is_workbook or (is_flat and "glucose" not in types) else None
+    return columns if is_workbook or (is_flat and not types & _FOREIGN_TYPES) else None
 
 
 def _read_glucose(record: Document, stamp: int | None, collector: Collector) -> None:

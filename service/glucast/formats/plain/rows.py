@@ -129,6 +129,7 @@ class RowReader:
             note for each in self._reports.values() for note in each.notes()
         ]
         collector.column_notes += [left_out(words, name) for name, words in self._left_out.items()]
+        collector.owner = repr(list(self._aliases)) if self._aliases else ""
         if len(self._aliases) == len(collector.people) == 1:
             collector.people[""] = collector.people.popitem()[1]
 

@@ -12,6 +12,7 @@ import numpy as np
 from glucast.core.records import Flags, Ints
 from glucast.core.units import DAY_MS, HOUR_MS
 from glucast.formats.export import DateOrder, FormatError, ReadOptions
+from glucast.formats.times.daylight_saving import ADJACENT_MS
 from glucast.formats.times.months import refuse_ambiguous_month
 from glucast.formats.times.timestamps import OpenDate, Timestamp, parse_timestamp
 
@@ -30,6 +31,12 @@ def instant_stamp(time_ms: int) -> int:
 
 def is_wall_clock(stamp: int) -> bool:
     return stamp % STAMP_PER_MS in (_WALL_CLOCK, _OPEN_DATE)
+
+
+def is_trace(stamps: Ints) -> bool:
+    """Whether most of these come within minutes of another, as only a sensor's readings do."""
+    steps = np.diff(np.unique(stamps))
+    return bool(2 * np.sum(steps <= ADJACENT_MS * STAMP_PER_MS) > len(steps))
 
 
 class Clock:
