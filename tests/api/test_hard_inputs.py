@@ -5,18 +5,6 @@ import pytest
 from glucast.core.units import HOUR_MS
 
 
-@pytest.fixture
-def heard(service, receiver):
-    """What a receiver has heard of measured lows and silence, once all is delivered."""
-    service.hook(receiver, kinds=["low", "urgent_low", "no_data"])
-
-    def so_far():
-        service.settle()
-        return receiver.heard()
-
-    return so_far
-
-
 @pytest.mark.parametrize("lag_seconds", [1, 9, 30])
 @pytest.mark.parametrize("late_source_first", [False, True])
 def test_one_reading_from_two_sources_counts_once(service, lag_seconds, late_source_first):
@@ -101,7 +89,7 @@ def test_backfill_raises_nothing(service, heard):
     assert service.post_values(65, 58, 50, 66, 80, 95, 110)["accepted"] == 7
     service.post_values(50, 45, ending_minutes_ago=7)
     assert heard() == []
-    old = service.post_values(50, 45, ending_minutes_ago=21, patient="q")["forecast"]
+    old = service.post_values(50, 45, ending_minutes_ago=61, patient="q")["forecast"]
     assert (old["status"], old["alarm"]) == ("stale", None)
 
 

@@ -170,15 +170,3 @@ def test_a_body_that_holds_no_records_is_refused_with_the_cause(service, body, c
     reply = service.http.post(READINGS, content=body)
     assert reply.status_code == 422
     assert cause in reply.json()["detail"]
-
-
-def test_records_past_retention_are_dropped_and_the_rest_lapse(service):
-    service.post_values(100, 101, every_minutes=13 * 24 * 60)
-    service.clock.advance(2 * 24 * 60)
-    service.post_values(102)
-
-    assert [each["value"] for each in service.call("GET", "/readings")] == [101, 102]
-    (records,) = service.redis.keys("*:records:p")
-    assert service.redis.hlen(records) == 2
-    for key in (records, *service.redis.keys("*:summary:p")):
-        assert 14 * DAY_MS < service.redis.pttl(key) < 15 * DAY_MS

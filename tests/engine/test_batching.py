@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from glucast.core.records import Reading
+from glucast.core.feeds.intake import Offer
 from glucast.engine.access import Access
 from glucast.engine.batching import Batcher
 from glucast.engine.engine import Engine, Write
@@ -49,7 +49,7 @@ def write_together(service, redis_url, *patients):
     async def write():
         connection = Connection(redis_url, timeout_seconds=10)
         engine = Engine(connection, service.engine.catalog, service.engine.settings, service.clock)
-        changes = RecordChanges([Reading(service.clock(), 60)])
+        changes = RecordChanges([Offer(service.clock(), 60)])
         writes = [engine.write(Write(Access(each, may_create=True), changes)) for each in patients]
         results = await asyncio.gather(*writes, return_exceptions=True)
         await connection.close()

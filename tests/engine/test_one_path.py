@@ -8,7 +8,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from glucast.core.deduplication import merge_events, merge_readings
+from glucast.core.deduplication import (
+    TWIN_REACH_MS,
+    merge_events,
+    merge_readings,
+    says_something_new,
+)
+from glucast.core.feeds.intake import Offer
 from glucast.core.records import Event, Events, Reading, Readings
 from glucast.core.units import DAY_MS, HOUR_MS
 from glucast.engine.access import Access
@@ -115,7 +121,9 @@ def test_nothing_after_a_moment_changes_its_forecast_or_alarms(
     cut_ms = readings[int(share * len(readings))].time_ms
 
     def with_another_future(own, other):
-        return [r for r in own if r.time_ms <= cut_ms] + [r for r in other if r.time_ms > cut_ms]
+        # Twins are one moment, so they lie on one side.
+        edge_ms = cut_ms + TWIN_REACH_MS
+        return [r for r in own if r.time_ms <= edge_ms] + [r for r in other if r.time_ms > edge_ms]
 
     one, forecasts = replayed(catalog, readings, events)
     other, other_forecasts = replayed(
@@ -148,10 +156,11 @@ def test_order_and_batching_of_arrival_do_not_matter(
     for part in range(parts):
         post(service, records[part::parts], patient)
 
-    done, forecasts = replayed(catalog, readings, events)
+    _, forecasts = replayed(catalog, readings, events)
+    listed = says_something_new(Readings.of(readings), 70).sum()
     served = service.call("GET", "/forecast", patient=patient)
     assert_same_forecast(served, json.loads(forecasts[NOON_MS]))
-    assert len(service.call("GET", "/readings", patient=patient)) == len(done.readings)
+    assert len(service.call("GET", "/readings", patient=patient)) == listed
     service.call("DELETE", patient=patient)
 
 
@@ -168,7 +177,9 @@ def test_patients_in_one_batch_do_not_affect_each_other(service, redis_url, cata
         connection = Connection(redis_url, timeout_seconds=10)
         engine = Engine(connection, catalog, service.engine.settings, service.clock)
         for half in (0, 1):
-            changes = [RecordChanges(r[half::2], e[half::2]) for r, e in histories]
+            changes = [
+                RecordChanges([Offer(*x) for x in r[half::2]], e[half::2]) for r, e in histories
+            ]
             writes = [Write(Access(f"n{n}", may_create=True), c) for n, c in enumerate(changes)]
             receipts = await asyncio.gather(*map(engine.write, writes))
         await connection.close()

@@ -13,11 +13,11 @@ def test_an_uploader_in_mmol_from_the_start_raises_no_data(service, receiver):
     assert "clock and unit" in receiver.events()[0]["data"]["message"]
 
 
-def test_deleting_the_reading_behind_an_alarm_ends_its_repeats_but_not_the_watch(service, receiver):
+def test_deleting_the_reading_behind_an_alarm_ends_it_but_not_the_watch(service, receiver):
     service.hook(receiver)
     secret = {"api-secret": service.token("write"), "authorization": ""}
     entry = upload(service, secret, 45)
     service.http.delete(f"/api/v1/entries/{entry['_id']}", headers=secret).raise_for_status()
     service.clock.advance(30)
     service.settle()
-    assert receiver.heard() == ["raised urgent_low", "raised no_data"]
+    assert receiver.heard() == ["raised urgent_low", "cleared urgent_low", "raised no_data"]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from glucast.core.alarms import rules
+from glucast.core.alarms import clock, rules
 from glucast.core.alarms.state import AlarmState, Kind, Snooze
 from glucast.engine.access import Access
 from glucast.engine.drafts import Draft
@@ -39,7 +39,7 @@ async def expect_readings(engine: Engine, access: Access) -> None:
 
 
 async def running_snoozes(engine: Engine, access: Access) -> list[Snooze]:
-    state = (await engine.glance(access)).alarm_state()
+    state = clock.brought_to((await engine.glance(access)).alarm_state(), engine.clock())
     return [each for each in state.snoozes if each.until_ms > engine.clock()]
 
 
@@ -47,7 +47,7 @@ async def run_timer(engine: Engine, patient_id: str) -> None:
     """Safe to run twice, or in two processes: the version check lets one raise the alarm."""
 
     async def tick(draft: Draft) -> None:
-        chosen = draft.settings.alarm_settings
+        chosen = draft.in_force.alarm_settings
         draft.set_alarms(*rules.on_timer(draft.state, chosen, draft.now_ms))
 
     try:

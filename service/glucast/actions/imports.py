@@ -3,11 +3,13 @@
 import asyncio
 import io
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import starmap
 
 import anyio.to_process
 import numpy as np
 
+from glucast.core.feeds.intake import Offer
 from glucast.core.plausibility import MAX_AHEAD_MS, check_event_density
 from glucast.core.records import Flags, Ints
 from glucast.core.units import DAY_MS
@@ -22,6 +24,8 @@ from glucast.formats import Export, FormatError, ReadOptions, Record, read_expor
 _MAX_IN_PROCESS_BYTES = 64 * 1024
 _ARCHIVE_STARTS = (b"PK", b"\x1f\x8b")
 _MAX_WAITING = 8
+_TOO_NEW = "more than 5 minutes in the future; check the time zone"
+_SPOILED = "in the last hour of a file whose clock runs ahead; check the time zone"
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,8 +52,18 @@ class Importer:
                 _read_recent, *job, cancellable=True, limiter=self._one_at_a_time
             )
         record = export.people[""]
-        changes = RecordChanges(record.readings.rows(), await asyncio.to_thread(record.events.rows))
-        return Imported(export, record, await engine.write(Write(access, changes)))
+        offers = list(starmap(Offer, record.readings.rows()))
+        changes = RecordChanges(offers, await asyncio.to_thread(record.events.rows), live=False)
+        receipt = await engine.write(Write(access, changes))
+        verdicts = receipt.admitted.verdicts
+        usable = np.array([not isinstance(verdicts[row], str) for row in range(len(offers))], bool)
+        spoiled = len(receipt.admitted.spoiled)
+        skipped = Counter(export.skipped)
+        skipped.update({_SPOILED: spoiled, _TOO_NEW: int((~usable).sum()) - spoiled})
+        record = Record(record.readings[usable], record.events)
+        return Imported(
+            replace(export, people={"": record}, skipped=dict(+skipped)), record, receipt
+        )
 
 
 def _read_recent(
@@ -68,12 +82,11 @@ def _read_recent(
         if other is not record
     )
     too_old = f"older than the retention of {retention_ms / DAY_MS:g} days"
-    too_new = "more than 5 minutes in the future; check the time zone"
 
-    def in_time(time_ms: Ints) -> Flags:
-        old, new = time_ms < now_ms - retention_ms, time_ms > now_ms + MAX_AHEAD_MS
-        skipped.update({too_old: int(old.sum()), too_new: int(new.sum())})
-        return ~(old | new)
+    def is_recent(time_ms: Ints) -> Flags:
+        recent = time_ms >= now_ms - retention_ms
+        skipped[too_old] += int((~recent).sum())
+        return recent
 
     readings, events = record.readings, record.events
     # The rest of such a file is off by as much, and would pass an old value off as current.
@@ -82,9 +95,12 @@ def _read_recent(
             f"{ahead:,} readings lie in the future when read in {options.zone}; give the "
             "file's own time zone as ?tz="
         )
-    recent = Record(readings[in_time(readings.time_ms)], events[in_time(events.time_ms)])
-    if not len(recent.readings) and not len(recent.events):
-        cause = too_new if skipped[too_new] > skipped[too_old] else too_old
+    readings, events = readings[is_recent(readings.time_ms)], events[is_recent(events.time_ms)]
+    # Readings from the future go on to the engine, which learns from them that a clock is wrong.
+    recent = Record(readings, events[events.time_ms <= now_ms + MAX_AHEAD_MS])
+    skipped[_TOO_NEW] += len(events) - len(recent.events)
+    if not len(recent.events) and not np.any(readings.time_ms <= now_ms + MAX_AHEAD_MS):
+        cause = _TOO_NEW if skipped[_TOO_NEW] + len(readings) > skipped[too_old] else too_old
         raise FormatError(f"nothing in the file can be kept: its records are {cause}")
     check_event_density(recent.events)
     return Export(export.layout, {"": recent}, dict(+skipped), export.used_zone, export.notes)

@@ -3,8 +3,10 @@
 import numpy as np
 
 from glucast.core.accuracy import Accuracy, accuracy_of
-from glucast.core.deduplication import TWIN_REACH_MS, distinct
-from glucast.core.forecast import FRESH_MS
+from glucast.core.alarms import clock
+from glucast.core.deduplication import TWIN_REACH_MS, says_something_new
+from glucast.core.feeds.evidence import Delivery
+from glucast.core.feeds.intake import Admitted
 from glucast.core.plausibility import MAX_AHEAD_MS
 from glucast.core.records import Events, Readings
 from glucast.core.summary import BLOCK_MS
@@ -40,29 +42,33 @@ async def forecast_by_model(engine: Engine, access: Access, model: str) -> bytes
     blocks = blocks_to_load(nothing, range(0), now_ms, engine.settings.retention_ms)
     patient = await engine.load(access, blocks)
     engine.catalog.get(model)
-    timeline = Timeline([patient], [nothing])
-    rows, newest = timeline.newest()
-    rendered = b""
-    if len(rows) and now_ms - newest.time_ms[0] <= FRESH_MS:
-        own = settings_from(patient.settings).model_dump()
-        settings = [PatientSettings.model_validate(own | {"model": model})]
-        windows = timeline.windows(rows, newest.time_ms, settings)
+    state, rendered = clock.brought_to(patient.alarm_state(), now_ms), b""
+    own = settings_from(patient.settings).in_force_at(now_ms)
+    delivery = Delivery(Admitted(state.senders), own.alarms.low_threshold)
+    timeline = Timeline([patient], [nothing], [delivery], now_ms)
+    rows, fresh = timeline.fresh(now_ms)
+    if len(rows):
+        settings = [PatientSettings.model_validate(own.model_dump() | {"model": model})]
+        windows = timeline.windows(rows, fresh.time_ms, settings)
         predictions = predict(engine.catalog, windows, settings)
-        (rendered,) = render_forecasts(windows, newest, predictions, settings)
-    return forecast_object(rendered, patient.alarm_state(), now_ms)
+        disputed = [timeline.evidence[0].sources.sources_disagree]
+        (rendered,) = render_forecasts(windows, fresh, predictions, settings, disputed)
+    return forecast_object(rendered, state, now_ms)
 
 
 async def records_between(
     engine: Engine, access: Access, since_ms: int | None = None, until_ms: int | None = None
 ) -> tuple[Readings, Events]:
-    """Distinct readings and events within retention; both ends are included."""
+    """Within retention; both ends are included. Of twins that agree, only the earliest."""
     now_ms = engine.clock()
     oldest_ms, latest_ms = now_ms - engine.settings.retention_ms, now_ms + MAX_AHEAD_MS
     since_ms = oldest_ms if since_ms is None else max(since_ms, oldest_ms)
     until_ms = latest_ms if until_ms is None else min(until_ms, latest_ms)
     blocks = range((since_ms - TWIN_REACH_MS) // BLOCK_MS, until_ms // BLOCK_MS + 1)
     patient = await engine.load(access, blocks)
-    readings, events = distinct(unpack_readings(patient.readings)), unpack_events(patient.events)
+    readings, events = unpack_readings(patient.readings).readings, unpack_events(patient.events)
+    threshold_mgdl = settings_from(patient.settings).in_force_at(now_ms).alarms.low_threshold
+    readings = readings[says_something_new(readings, threshold_mgdl)]
     bounds_ms = [since_ms, until_ms + 1]
     return (
         readings[slice(*np.searchsorted(readings.time_ms, bounds_ms))],

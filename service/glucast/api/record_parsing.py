@@ -4,36 +4,31 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime, tzinfo
-from itertools import compress
 from typing import Any, Generic, NamedTuple, TypeVar
 
-import numpy as np
-
 from glucast.core.errors import InvalidRecordError, ZoneNeededError
-from glucast.core.forecast import FRESH_MS
-from glucast.core.plausibility import checked_event_value, checked_mgdl, checked_time
-from glucast.core.records import EVENT_TYPES, Event, EventType, Reading
+from glucast.core.feeds.intake import Offer, hints_at_mmol
+from glucast.core.feeds.senders import sender_named_in
+from glucast.core.plausibility import checked_event_value, checked_time
+from glucast.core.records import EVENT_TYPES, Event, EventType
 from glucast.core.units import (
-    DAY_MS,
-    MINUTE_MS,
     SENSOR_HIGH_MGDL,
     SENSOR_LOW_MGDL,
     Unit,
     epoch_to_ms,
 )
+from glucast.engine.repeated_hour import placed_times
 from glucast.engine.times import to_ms
-from glucast.formats.times.daylight_saving import place_readings
 
-Record = TypeVar("Record", Reading, Event)
+Record = TypeVar("Record", Offer, Event)
 
 _OUT_OF_RANGE = {"low": SENSOR_LOW_MGDL, "high": SENSOR_HIGH_MGDL}
 _TIME_FORMS = "RFC 3339, such as 2026-03-15T12:40:00Z, or an epoch number"
-_FAR_MS = 400 * DAY_MS  # beyond any retention
 _DATE_LENGTH = len("2026-03-15")
 
 
 class Parsed(NamedTuple, Generic[Record]):
-    records: list[Record]
+    records: dict[int, Record]  # by their index in the request
     rejected: list[dict[str, Any]]
     needs_zone: bool
 
@@ -43,9 +38,8 @@ def parse_records(
     parse: Callable[[dict[str, Any], int], Record],
     zone: tzinfo | None,
     now_ms: int,
-    retention_ms: int,
 ) -> Parsed[Record]:
-    records, rejected, needs_zone = [], [], False
+    records, rejected, needs_zone = {}, [], False
     placed_ms = _placed_times(items, zone, now_ms) if zone else {}
     for index, item in enumerate(items):
         try:
@@ -56,26 +50,29 @@ def parse_records(
                 if index not in placed_ms:
                     raise InvalidRecordError("time: that hour came twice; add an offset")
                 time_ms = placed_ms[index]
-            records.append(parse(item, checked_time(time_ms, now_ms, retention_ms)))
+            records[index] = parse(item, time_ms)
         except InvalidRecordError as error:
             needs_zone = needs_zone or isinstance(error, ZoneNeededError)
             rejected.append({"index": index, "reason": str(error)})
     return Parsed(records, rejected, needs_zone)
 
 
-def parse_reading(item: dict[str, Any], time_ms: int) -> Reading:
-    value, unit = item.get("value"), Unit.MGDL
+def parse_reading(sender: int, query_unit: str | None, item: dict[str, Any], time_ms: int) -> Offer:
+    """Whether the reading is usable is for the engine to say."""
+    value, unit, sender = item.get("value"), None, sender_named_in(item, sender)
     if (named := item.get("unit")) is not None:
         try:
             unit = Unit(named)
         except ValueError:
             raise InvalidRecordError("unit: must be mg/dL or mmol/L") from None
     if isinstance(value, str) and (mgdl := _OUT_OF_RANGE.get(value.strip().lower())):
-        return Reading(time_ms, mgdl)
-    return Reading(time_ms, checked_mgdl(_number(value, 'a number, "low" or "high"'), unit))
+        return Offer(time_ms, mgdl, sender)
+    number = _number(value, 'a number, "low" or "high"')
+    return Offer(time_ms, number, sender, unit, hints_at_mmol(item.get("units"), query_unit))
 
 
-def parse_event(item: dict[str, Any], time_ms: int) -> Event:
+def parse_event(now_ms: int, retention_ms: int, item: dict[str, Any], time_ms: int) -> Event:
+    checked_time(time_ms, now_ms, retention_ms)
     named = item.get("type")
     event_type = EVENT_TYPES.get(named.strip().lower()) if isinstance(named, str) else None
     if event_type is None:
@@ -115,18 +112,8 @@ def _placed_times(items: list[Any], zone: tzinfo, now_ms: int) -> dict[int, int]
     passes = {}
     for index, item in enumerate(items):
         with suppress(InvalidRecordError):
-            both_ms = parse_time(item.get("time") if isinstance(item, dict) else None, zone)
-            if abs(both_ms[0] - now_ms) < _FAR_MS:
-                passes[index] = both_ms
-    if all(first_ms == second_ms for first_ms, second_ms in passes.values()):
-        return {}
-    first_ms, second_ms = np.array(list(passes.values())).T
-    time_ms, placed = place_readings(first_ms, second_ms, np.zeros(len(passes)), {})
-    # Wholly inside that hour, the order cannot tell. A live upload is the one that ends about now.
-    ends_now = -FRESH_MS <= second_ms.max() - now_ms <= MINUTE_MS
-    if ends_now and (first_ms != second_ms).all() and (time_ms == first_ms).all():
-        time_ms = second_ms
-    return dict(compress(zip(passes, time_ms.tolist(), strict=True), placed))
+            passes[index] = parse_time(item.get("time") if isinstance(item, dict) else None, zone)
+    return placed_times(passes, now_ms)
 
 
 def _number(value: object, expected: str, field: str = "value") -> float:

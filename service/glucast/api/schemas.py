@@ -11,6 +11,7 @@ from fastapi import Response
 from pydantic import BaseModel, Field
 
 from glucast.core.alarms.state import Kind
+from glucast.core.feeds.evidence import Reason
 from glucast.core.records import EVENT_TYPES
 from glucast.core.units import Unit
 
@@ -25,6 +26,9 @@ class NewReading(BaseModel):
     time: str | float = _TIME
     value: float | Literal["low", "high"] = Field(examples=[96])
     unit: Literal["mg/dL", "mmol/L"] = "mg/dL"
+    source: str | None = Field(
+        default=None, description="Names the sensor, so that two of them can be told apart."
+    )
 
 
 class NewEvent(BaseModel):
@@ -84,6 +88,11 @@ class StandingAlarm(BaseModel):
     kind: Kind
     since: datetime
     acknowledged: bool
+    reason: Reason | None = Field(
+        default=None,
+        description="For `no_data`, why nothing is watched. `withdrawn` when an alarm is cleared "
+        "because its reading was deleted or corrected.",
+    )
 
 
 class Forecast(BaseModel):
@@ -98,8 +107,8 @@ class Forecast(BaseModel):
     low_risk: LowRisk | None
     alarm: StandingAlarm | None
     warnings: list[str] = Field(
-        description="`short_history`, `sensor_warm_up`, `flat_signal`, `sudden_jump`, or "
-        "`forecast_unavailable` when no model answered.",
+        description="`short_history`, `sensor_warm_up`, `flat_signal`, `sudden_jump`, "
+        "`sources_disagree`, or `forecast_unavailable` when no model answered. Ignore others.",
         examples=[[]],
     )
 

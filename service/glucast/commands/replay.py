@@ -3,8 +3,10 @@
 import gc
 import sys
 from collections.abc import Iterator
+from datetime import tzinfo
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
+from zoneinfo import ZoneInfo
 
 import typer
 
@@ -16,7 +18,7 @@ from glucast.commands.file_options import (
     zone_for,
 )
 from glucast.commands.serve import ModelsOption
-from glucast.core.alarms.state import Kind, Sensitivity
+from glucast.core.alarms.state import USUAL_KINDS, Kind, Sensitivity
 from glucast.core.errors import GlucastError
 from glucast.formats import Export, Record
 
@@ -38,10 +40,17 @@ def replay(
     patient: Annotated[
         str | None, typer.Option(metavar="ID", help="Whose records, in a file of several.")
     ] = None,
+    night: Annotated[
+        str | None,
+        typer.Option(metavar="FROM-TO", help="Local hours with other settings, as in 22:00-07:00."),
+    ] = None,
+    night_sensitivity: Annotated[Sensitivity | None, typer.Option(case_sensitive=False)] = None,
+    night_low_threshold: Annotated[float | None, typer.Option(help="In mg/dL.")] = None,
+    high_threshold: Annotated[float | None, typer.Option(help="Alarm above this mg/dL.")] = None,
+    high_minutes: Annotated[float | None, typer.Option(help="[default: 60]")] = None,
     json: Annotated[bool, typer.Option("--json", help="One line for each reading.")] = False,
 ) -> None:
     """Run a file through the live forecasts and alarms, without a server."""
-    from glucast.engine.patient_settings import AlarmPreferences, PatientSettings
     from glucast.inference.catalog import Catalog
     from glucast.replay.record import replay_record
     from glucast.replay.report import json_lines
@@ -51,18 +60,50 @@ def replay(
     catalog = Catalog(models)
     if model is not None:
         catalog.get(model)
-    preferences = AlarmPreferences(low_threshold=low_threshold, sensitivity=sensitivity)
-    settings = PatientSettings(model=model, alarms=preferences)
     export = read_path(file, tz, date_order, unit)
     record = _chosen(export, patient)
     # This machine's zone says nothing about the person, unless the file's times were read in it.
     zone = zone_for(tz) if tz or export.used_zone else None
+    start, _, end = night.partition("-") if night else (None, None, None)
+    by_night = {"sensitivity": night_sensitivity, "low_threshold": night_low_threshold}
+    alarms = {
+        "low_threshold": low_threshold,
+        "sensitivity": sensitivity,
+        "night": _given({"from": start, "to": end} | by_night),
+        "high": _given({"threshold": high_threshold, "minutes": high_minutes}),
+    }
+    settings = _settings(model, alarms, zone)
     replayed = replay_record(catalog, record.readings, record.events, settings, zone, render=json)
     if json:
         sys.stdout.buffer.writelines(json_lines(replayed))
         sys.stdout.flush()
     else:
         typer.echo("\n".join(_summary(replayed, settings, export.layout)))
+
+
+def _given(fields: dict[str, Any]) -> dict[str, Any] | None:
+    return {name: value for name, value in fields.items() if value is not None} or None
+
+
+def _settings(model: str | None, alarms: dict[str, Any], zone: tzinfo | None) -> "PatientSettings":
+    from pydantic import ValidationError
+
+    from glucast.engine.patient_settings import PatientSettings
+
+    fields: dict[str, Any] = {"model": model, "alarms": alarms}
+    if alarms["night"]:
+        if not isinstance(zone, ZoneInfo) or not zone.key:
+            raise GlucastError("the night's hours need the person's time zone; name it with --tz")
+        fields["timezone"] = zone.key
+    try:
+        return PatientSettings.model_validate(fields)
+    except ValidationError as error:
+        first = error.errors()[0]
+        flag = "-".join(str(part) for part in first["loc"][1:] if part not in ("from", "to"))
+        cause = first["msg"].removeprefix("Value error, ")
+        if first["type"] == "string_pattern_mismatch":
+            cause = "write two times of day, as in 22:00-07:00"
+        raise GlucastError(f"--{flag.replace('_', '-')}: {cause}") from None
 
 
 def _chosen(export: Export, patient: str | None) -> Record:
@@ -94,7 +135,8 @@ def _summary(replayed: "Replayed", settings: "PatientSettings", layout: str) -> 
 
     chosen = settings.alarms.sensitivity
     raised = report.alarms_raised(replayed)
-    yield f"\nAlarms raised at {chosen}: " + ", ".join(f"{raised[kind]} {kind}" for kind in Kind)
+    kinds = Kind if settings.alarms.high else USUAL_KINDS
+    yield f"\nAlarms raised at {chosen}: " + ", ".join(f"{raised[kind]} {kind}" for kind in kinds)
     scores = report.alarm_scores(replayed, settings.alarm_settings)
     threshold = settings.alarms.low_threshold
     yield f"\n{scores[chosen].events} lows below {threshold:g} in {scores[chosen].days:.1f} days"

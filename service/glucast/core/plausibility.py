@@ -7,11 +7,16 @@ import numpy as np
 from glucast.core.errors import GlucastError, InvalidRecordError
 from glucast.core.records import Events, EventType
 from glucast.core.summary import BLOCK_MS
-from glucast.core.units import DAY_MS, MINUTE_MS, Unit
+from glucast.core.units import DAY_MS, LOW_MGDL, MINUTE_MS, Unit
 
 MIN_MGDL = 20
 MAX_MGDL = 1_000
+MAX_MMOL = 35  # past any sensor's range, so a larger number is mg/dL
 MAX_AHEAD_MS = 5 * MINUTE_MS
+
+# What Dexcom's receivers, and the apps that copy them, send in place of glucose.
+STATUS_CODES = frozenset({0, 1, 2, 3, 5, 6, 9, 10, 12})
+_NEARLY_LOW_MGDL = 100
 
 MAX_EVENTS_A_BLOCK = 720  # of one type
 
@@ -37,8 +42,18 @@ def checked_mgdl(value: float, unit: Unit = Unit.MGDL) -> float:
     if mgdl > MAX_MGDL:
         hint = "; it looks like mg/dL" if unit is Unit.MMOL else ""
         raise InvalidRecordError(f"value: {value:g} {unit} is over {MAX_MGDL:,} mg/dL{hint}")
-    hint = "; it looks like mmol/L, or a status code" if unit is Unit.MGDL and value > 0 else ""
+    hint = ""
+    if unit is Unit.MGDL and value > 0:
+        hint = '; it looks like mmol/L, or a status code. For mmol/L, add "unit": "mmol/L"'
     raise InvalidRecordError(f"value: {value:g} {unit} is under {MIN_MGDL} mg/dL{hint}")
+
+
+def is_off_the_scale(value: float, before_mgdl: float) -> bool:
+    """Whether a value under 20 is a fall that went on, rather than a status code or mmol/L."""
+    if max(STATUS_CODES) < value < MIN_MGDL:
+        return before_mgdl < _NEARLY_LOW_MGDL
+    is_whole = 0 < value < MIN_MGDL and value % 1 == 0
+    return is_whole and value not in STATUS_CODES and before_mgdl < LOW_MGDL
 
 
 def checked_event_value(event_type: EventType, value: float) -> float:

@@ -4,6 +4,10 @@ from enum import StrEnum
 
 MGDL_PER_MMOL = 18.016
 
+# The two levels of hypoglycaemia in the consensus of Battelino 2019.
+LOW_MGDL = 70
+URGENT_MGDL = 54
+
 # What sensors report in place of a number outside their range.
 SENSOR_LOW_MGDL = 39.0
 SENSOR_HIGH_MGDL = 401.0

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from glucast.actions.alarms import run_timer
 from glucast.actions.patients import change_settings
+from glucast.core.feeds.intake import Offer
 from glucast.core.units import STEP_MINUTES
 from glucast.demo.patients import PAST_MINUTES, DemoPatient
 from glucast.engine.access import Access
@@ -51,6 +52,6 @@ async def _live(engine: Engine, patient: DemoPatient, first: int, last: int) -> 
     if not minutes:
         await run_timer(engine, patient.id)
         return
-    readings = [minute.reading for minute in minutes[-first % STEP_MINUTES :: STEP_MINUTES]]
+    readings = [Offer(*minute.reading) for minute in minutes[-first % STEP_MINUTES :: STEP_MINUTES]]
     events = [event for minute in minutes for event in minute.events]
     await engine.write(Write(Access(patient.id), RecordChanges(readings, events)))

@@ -3,6 +3,7 @@
 import hashlib
 from typing import NamedTuple
 
+from glucast.core.feeds.senders import sender_of
 from glucast.engine.errors import ForbiddenError, NotFoundError, UnknownTokenError
 from glucast.store.encoding import Scope, unpack
 from glucast.store.keys import OPERATOR
@@ -16,6 +17,11 @@ class Access(NamedTuple):
     token_digest: str = ""  # empty for the admin, and for the service's own work
     any_of: Scope = ALL_SCOPES
     may_create: bool = False  # an admin's first write creates the patient
+
+    @property
+    def sender(self) -> int:
+        """For readings that name no source of their own."""
+        return sender_of(f"token {self.token_digest}")
 
     def check(self, patient: StoredPatient) -> int:
         """Returns the caller's scopes."""

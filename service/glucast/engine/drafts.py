@@ -6,7 +6,7 @@ from typing import Any
 
 import orjson
 
-from glucast.core.alarms import rules
+from glucast.core.alarms import clock, rules
 from glucast.core.alarms.state import Alarm, AlarmState, Kind, Notification, NotificationType
 from glucast.engine.forecast_json import alarm_object, forecast_object
 from glucast.engine.messages import alarm_message
@@ -17,17 +17,19 @@ from glucast.store.keys import OPERATOR
 from glucast.store.patients import StoredPatient
 
 TEST_EVENT = "webhook.test"
+_TRACKS = {Kind.NO_DATA: Track.SILENCE, Kind.HIGH: Track.HIGH}
 
 
 class Draft:
-    __slots__ = ("commit", "forecast", "now_ms", "patient", "sent", "settings", "state")
+    __slots__ = ("commit", "forecast", "in_force", "now_ms", "patient", "sent", "settings", "state")
 
     def __init__(self, patient: StoredPatient, now_ms: int) -> None:
         self.patient = patient
         self.now_ms = now_ms
         self.commit = patient.begin()
         self.settings = settings_from(patient.settings)
-        self.state = patient.alarm_state()
+        self.in_force = self.settings.in_force_at(now_ms)
+        self.state = clock.brought_to(patient.alarm_state(), now_ms)
         self.forecast = patient.forecast
         self.sent: list[Notification] = []
 
@@ -35,22 +37,24 @@ class Draft:
         return forecast_object(self.forecast, self.state, self.now_ms)
 
     def set_settings(self, settings: PatientSettings) -> None:
-        self.settings = settings
+        self.settings, self.in_force = settings, settings.in_force_at(self.now_ms)
         self.commit.set_settings(settings.stored())
 
     def set_alarms(self, state: AlarmState, sent: Sequence[Notification] = ()) -> None:
         before, self.state = self.state, state
         self.sent += sent
-        timer_ms = rules.next_timer_ms(state, self.settings.alarm_settings)
+        timer_ms = rules.next_timer_ms(state, self.in_force.alarm_settings)
         self.commit.set_alarm_state(state, timer_ms)
-        if before.glucose == state.glucose and before.silence == state.silence:
+        if before.tracks == state.tracks:
             return
         self.commit.set_alarming(bool(state.standing))
-        cleared = {each.alarm.number for each in sent if each.type is NotificationType.CLEARED}
-        for old, new in ((before.glucose, state.glucose), (before.silence, state.silence)):
+        cleared = {e.alarm.number: e.alarm for e in sent if e.type is NotificationType.CLEARED}
+        for old, new in zip(before.tracks, state.tracks, strict=True):
             if old and (new is None or new.number != old.number):
                 outcome = "escalated" if new and old.number not in cleared else "cleared"
-                self.commit.put_past_alarm(_past(old, self.now_ms, outcome))
+                self.commit.put_past_alarm(
+                    _past(cleared.get(old.number, old), self.now_ms, outcome)
+                )
             if new and new != old:
                 self.commit.put_past_alarm(_past(new, None, "standing"))
 
@@ -65,7 +69,7 @@ class Draft:
             kinds = self._audience(notification)
             message = alarm_message(notification, self.state, self.settings, self.now_ms)
             body = self._payload(notification.type, sequence, alarm_object(alarm), message)
-            track = Track.SILENCE if alarm.kind is Kind.NO_DATA else Track.GLUCOSE
+            track = _TRACKS.get(alarm.kind, Track.GLUCOSE)
             for owner, hook in hooks:
                 if not hook.disabled and kinds.intersection(hook.kinds):
                     self._enqueue(owner, hook, track, notification.type, body)
@@ -79,13 +83,12 @@ class Draft:
 
     def _audience(self, notification: Notification) -> set[Kind]:
         """A hook is told if it asked for any of these kinds."""
-        alarm, foremost = notification.alarm, self.state.foremost
+        alarm, glucose = notification.alarm, self.state.glucose
         if notification.type is NotificationType.CLEARED:
             return set(alarm.announced)
         # Silence during a measured low is news about that low.
-        return (
-            {alarm.kind, foremost.kind} if foremost and alarm.kind is Kind.NO_DATA else {alarm.kind}
-        )
+        during_low = glucose and self.state.low and alarm.kind is Kind.NO_DATA
+        return {alarm.kind, glucose.kind} if glucose and during_low else {alarm.kind}
 
     def _payload(
         self, event_type: str, sequence: int, alarm: dict[str, Any] | None, message: str
@@ -113,4 +116,6 @@ class Draft:
 def _past(alarm: Alarm, ended_ms: int | None, outcome: str) -> PastAlarm:
     # An urgent low that has stepped down stays urgent in the history.
     kind = Kind.URGENT_LOW if Kind.URGENT_LOW in alarm.announced else alarm.kind
-    return PastAlarm(alarm.number, kind, alarm.since_ms, alarm.acknowledged_ms, ended_ms, outcome)
+    return PastAlarm(
+        alarm.number, kind, alarm.since_ms, alarm.answered_ms, ended_ms, outcome, alarm.reason
+    )

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 from glucast import metrics
 from glucast.core.accuracy import SCORED_MINUTES
 from glucast.core.errors import GlucastError
+from glucast.core.feeds.intake import Admitted
 from glucast.engine.access import Access
 from glucast.engine.batching import Batcher
 from glucast.engine.drafts import Draft
@@ -42,6 +43,7 @@ class Receipt(NamedTuple):
     accepted_readings: int
     accepted_events: int
     forecast: bytes  # the forecast object
+    admitted: Admitted
 
 
 class Engine:
@@ -58,6 +60,8 @@ class Engine:
         self.catalog = catalog
         self.settings = settings
         self.clock = clock
+        # The latest time that a commit has gone by, so that a clock that goes back is noticed.
+        self.latest_ms = 0
         # Told of each shard that gains a message, so that delivery need not wait for its poll.
         self.on_message: Callable[[ShardKeys], None] = lambda shard: None
         self._operator_hooks: list[Webhook] | None = None
@@ -99,7 +103,7 @@ class Engine:
     async def _write_batch(self, writes: list[Write]) -> list[Receipt | Exception]:
         metrics.BATCH_SIZE.observe(len(writes))
         now_ms, retention_ms = self.clock(), self.settings.retention_ms
-        touched = [write.changes.touched_blocks() for write in writes]
+        touched = [write.changes.touched_blocks(now_ms, retention_ms) for write in writes]
         loaded = await self.store.load(
             [
                 Wanted(*write.access[:2], blocks_to_load(write.changes, span, now_ms, retention_ms))
@@ -138,10 +142,12 @@ class Engine:
                     done.accepted_readings[index],
                     done.accepted_events[index],
                     draft.forecast_object(),
+                    done.admitted[index],
                 )
         return [results[row] for row in range(len(writes))]
 
     async def _commit(self, drafts: Sequence[Draft]) -> list[GlucastError | None]:
+        self.latest_ms = max(self.latest_ms, drafts[-1].now_ms)
         failures: dict[Draft, GlucastError] = {}
         if notifying := [draft for draft in drafts if draft.sent]:
             try:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import orjson
 
+from glucast.core.alarms import clock
 from glucast.core.alarms.state import Alarm, AlarmState
-from glucast.core.forecast import FRESH_MS, HORIZONS_MINUTES, INTERVAL_STDS
+from glucast.core.forecast import HORIZONS_MINUTES, INTERVAL_STDS
 from glucast.core.records import Readings
 from glucast.core.signal_quality import WARNINGS, warning_flags
 from glucast.core.units import MINUTE_MS, SECOND_MS, STEP_MINUTES, Unit
@@ -31,6 +32,7 @@ def render_forecasts(
     newest: Readings,
     predictions: Predictions,
     settings: Sequence[PatientSettings],
+    sources_disagree: Sequence[bool],
 ) -> list[bytes]:
     """The stored part for each window. `newest` holds each window's reading at its true time."""
     forecasts = predictions.forecasts
@@ -45,7 +47,7 @@ def render_forecasts(
     times = (newest.time_ms[:, None] + _OFFSETS_MS).astype("datetime64[ms]")
 
     rendered = []
-    for own, forecaster, risk_source, time_ms, mgdl, rate, when, band, risk, flagged in zip(
+    for own, forecaster, risk_source, time_ms, mgdl, rate, when, band, risk, flagged, odd in zip(
         settings,
         predictions.forecaster,
         predictions.risk_source,
@@ -56,9 +58,12 @@ def render_forecasts(
         bands.tolist(),
         forecasts.low_risk.round(3).tolist(),
         flags.tolist(),
+        sources_disagree,
         strict=True,
     ):
         warnings = [name for name, raised in zip(WARNINGS, flagged, strict=True) if raised]
+        if odd:
+            warnings.append("sources_disagree")
         if forecaster is None:
             warnings.append("forecast_unavailable")
         time = rfc3339(time_ms) if time_ms % SECOND_MS else when[0]
@@ -81,8 +86,9 @@ def render_forecasts(
 
 
 def forecast_object(stored: bytes, state: AlarmState, now_ms: int) -> bytes:
-    newest = state.newest
-    if not stored or newest is None or now_ms - newest.time_ms > FRESH_MS:
+    newest, misdated = state.newest, state.misdated_low
+    if not (stored and clock.is_fresh(state, now_ms)) or misdated:
+        newest = misdated or newest
         stored = orjson.dumps(
             {
                 "status": "stale" if newest else "no_data",
@@ -105,11 +111,13 @@ def forecast_object(stored: bytes, state: AlarmState, now_ms: int) -> bytes:
 
 
 def alarm_object(alarm: Alarm) -> dict[str, Any]:
+    reason = {"reason": alarm.reason} if alarm.reason else {}
     return {
         "id": alarm.id,
         "kind": alarm.kind,
         "since": rfc3339(alarm.since_ms),
         "acknowledged": alarm.acknowledged_ms is not None,
+        **reason,
     }
 
 

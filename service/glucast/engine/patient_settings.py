@@ -2,14 +2,25 @@
 
 from datetime import tzinfo
 from functools import cache, cached_property, lru_cache
-from typing import Annotated
+from typing import Annotated, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from glucast.core.alarms.state import AlarmSettings, Sensitivity
+from glucast.core.plausibility import MAX_MMOL
 from glucast.core.profile import Profile, Sex
 from glucast.core.units import Unit
+from glucast.engine.times import to_datetime
 from glucast.inference.catalog import DEFAULT_MODEL
 from glucast.inference.manifest import MODEL_NAME_PATTERN
 
@@ -31,15 +42,62 @@ def _known_zone(name: str) -> str:
 ZoneName = Annotated[str, Field(max_length=64), AfterValidator(_known_zone)]
 
 
-class AlarmPreferences(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+TimeOfDay = Annotated[str, Field(pattern=r"^([01][0-9]|2[0-3]):[0-5][0-9]$")]
 
-    low_threshold: float = Field(
-        default=_USUAL.low_threshold_mgdl, ge=60, le=100, description="Always in mg/dL."
-    )
+
+def _not_in_mmol(value: object) -> object:
+    if isinstance(value, int | float) and 0 < value <= MAX_MMOL:
+        mgdl = value * Unit.MMOL.in_mgdl
+        raise ValueError(f"is always in mg/dL; for {value:g} mmol/L, give {mgdl:.0f}")
+    return value
+
+
+_IN_MGDL = Field(description="Always in mg/dL.")
+LowThreshold = Annotated[float, Field(ge=60, le=100), BeforeValidator(_not_in_mmol), _IN_MGDL]
+HighThreshold = Annotated[float, Field(ge=120, le=400), BeforeValidator(_not_in_mmol), _IN_MGDL]
+_STRICT = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, serialize_by_alias=True)
+
+
+class Night(BaseModel):
+    """Other settings for these local hours. What is null stays as it is by day."""
+
+    model_config = _STRICT
+
+    start: TimeOfDay = Field(default="22:00", alias="from")
+    end: TimeOfDay = Field(default="07:00", alias="to")
+    sensitivity: Sensitivity | None = None
+    low_threshold: LowThreshold | None = None
+
+    @model_validator(mode="after")
+    def _has_a_length(self) -> Self:
+        if self.start == self.end:
+            raise ValueError("`from` and `to` must differ")
+        return self
+
+    def holds(self, time_of_day: str) -> bool:
+        if self.start < self.end:
+            return self.start <= time_of_day < self.end
+        return not self.end <= time_of_day < self.start
+
+
+class High(BaseModel):
+    """An alarm once glucose has stayed above the threshold for that many minutes."""
+
+    model_config = _STRICT
+
+    threshold: HighThreshold = 250
+    minutes: float = Field(default=_USUAL.high_minutes, ge=0, le=360)
+
+
+class AlarmPreferences(BaseModel):
+    model_config = _STRICT
+
+    low_threshold: LowThreshold = _USUAL.low_threshold_mgdl
     sensitivity: Sensitivity = _USUAL.sensitivity
     repeat_minutes: float = Field(default=_USUAL.repeat_minutes, ge=1, le=240)
     no_data_minutes: float = Field(default=_USUAL.no_data_minutes, ge=1, le=720)
+    night: Night | None = Field(default=None, description="Needs the patient's `timezone`.")
+    high: High | None = None
 
 
 class PatientSettings(BaseModel):
@@ -66,6 +124,27 @@ class PatientSettings(BaseModel):
     insulin_type: str | None = Field(default=None, max_length=64)
     alarms: AlarmPreferences = AlarmPreferences()
 
+    @field_validator("alarms")
+    @classmethod
+    def _night_has_a_zone(cls, alarms: AlarmPreferences, info: ValidationInfo) -> AlarmPreferences:
+        if alarms.night and not info.data.get("timezone"):
+            raise ValueError("night needs the patient's timezone; set that too")
+        return alarms
+
+    def in_force_at(self, time_ms: int) -> "PatientSettings":
+        """These settings, or during the patient's night those for the night."""
+        night = self.alarms.night
+        if night and self.zone and night.holds(f"{to_datetime(time_ms, self.zone):%H:%M}"):
+            return self._at_night
+        return self
+
+    @cached_property
+    def _at_night(self) -> "PatientSettings":
+        fields = self.model_dump()
+        night = fields["alarms"].pop("night")
+        fields["alarms"] |= {k: night[k] for k in ("sensitivity", "low_threshold") if night[k]}
+        return PatientSettings.model_validate(fields)
+
     @cached_property
     def zone(self) -> tzinfo | None:
         return ZoneInfo(self.timezone) if self.timezone else None
@@ -81,8 +160,13 @@ class PatientSettings(BaseModel):
     @cached_property
     def alarm_settings(self) -> AlarmSettings:
         chosen = self.alarms
+        high = (chosen.high.threshold, chosen.high.minutes) if chosen.high else ()
         return AlarmSettings(
-            chosen.low_threshold, chosen.sensitivity, chosen.repeat_minutes, chosen.no_data_minutes
+            chosen.low_threshold,
+            chosen.sensitivity,
+            chosen.repeat_minutes,
+            chosen.no_data_minutes,
+            *high,
         )
 
     def stored(self) -> bytes:

@@ -6,19 +6,15 @@ from itertools import chain
 
 import numpy as np
 
-from glucast.core.deduplication import (
-    TWIN_MS,
-    TWIN_REACH_MS,
-    distinct,
-    event_keys,
-    merge_events,
-    merge_readings,
-)
+from glucast.core.deduplication import TWIN_REACH_MS, event_keys, merge_events, says_something_new
+from glucast.core.feeds.evidence import STRIDE_MS, Delivery, gather, stretches
+from glucast.core.feeds.held import Held, merge
+from glucast.core.feeds.intake import Offer
 from glucast.core.forecast import FRESH_MS
-from glucast.core.plausibility import check_event_density
-from glucast.core.records import Event, Events, Floats, Ints, Reading, Readings
+from glucast.core.plausibility import MAX_AHEAD_MS, check_event_density
+from glucast.core.records import Event, Events, Floats, Ints, Readings
 from glucast.core.summary import BLOCK_MS, DIGEST, RING_BLOCKS, digest_blocks, past_at
-from glucast.core.units import DAY_MS, MINUTE_MS
+from glucast.core.units import MINUTE_MS
 from glucast.core.windows import RECENT_MS, Windows
 from glucast.engine.patient_settings import PatientSettings
 from glucast.engine.times import utc_offset_minutes
@@ -27,37 +23,38 @@ from glucast.store.commit import Commit
 from glucast.store.encoding import EVENT_BYTES, READING_BYTES
 from glucast.store.patients import StoredPatient
 
-# Whole weeks, so that a move changes neither the time of day nor the weekday; and longer than the
-# epoch is old, so that dividing by it tells whose record a time is.
-_STRIDE_MS = 7 * 10_000 * DAY_MS
 # Covers readings stamped a little ahead, and another replica's clock being ahead of ours.
 _AHEAD_MS = 30 * MINUTE_MS
 
 
 @dataclass(slots=True)
 class RecordChanges:
-    """Records that have passed `core.plausibility`. Removals apply before additions."""
+    """Removals apply before additions. Events have passed `core.plausibility` already."""
 
-    readings: Sequence[Reading] = ()
+    readings: Sequence[Offer] = ()
     events: Sequence[Event] = ()
-    removed_readings_ms: Sequence[int] = ()  # their twins go with them
+    removed_readings: Sequence[tuple[int, int]] = ()  # times and labels
     removed_events: Sequence[Event] = ()  # matched by time and type
+    live: bool = True  # as against an import
+    unreadable: bool = False  # whether readings were sent that could not even be offered
 
-    def touched_blocks(self) -> range:
-        times_ms = [each.time_ms for each in self.readings]
-        times_ms += [each.time_ms for each in chain(self.events, self.removed_events)]
-        times_ms += [time_ms - TWIN_MS for time_ms in self.removed_readings_ms]
+    def touched_blocks(self, now_ms: int, retention_ms: int) -> range:
+        oldest_ms, latest_ms = now_ms - retention_ms, now_ms + MAX_AHEAD_MS
+        times_ms = [each[0] for each in self.readings if oldest_ms <= each[0] <= latest_ms]
+        if self.events or self.removed_events or self.removed_readings:
+            times_ms += [each.time_ms for each in chain(self.events, self.removed_events)]
+            times_ms += [time_ms for time_ms, _ in self.removed_readings]
         if not times_ms:
             return range(0)
-        # A reading can make a twin of one just after it.
-        last_ms = max(times_ms) + TWIN_REACH_MS + TWIN_MS
-        return range(min(times_ms) // BLOCK_MS, last_ms // BLOCK_MS + 1)
+        # A reading can be chosen in place of a twin on either side of it.
+        first_ms, last_ms = min(times_ms) - TWIN_REACH_MS, max(times_ms) + TWIN_REACH_MS
+        return range(first_ms // BLOCK_MS, last_ms // BLOCK_MS + 1)
 
 
 def blocks_to_load(changes: RecordChanges, touched: range, now_ms: int, retention_ms: int) -> range:
     """From the earliest block that matters up to the present, without holes."""
     # After a removal the newest reading may lie anywhere.
-    back_ms = retention_ms if changes.removed_readings_ms else FRESH_MS + RECENT_MS + TWIN_REACH_MS
+    back_ms = retention_ms if changes.removed_readings else FRESH_MS + RECENT_MS + TWIN_REACH_MS
     first, stop = (now_ms - back_ms) // BLOCK_MS, (now_ms + _AHEAD_MS) // BLOCK_MS + 1
     if touched:
         return range(min(first, touched.start - 1), max(stop, touched.stop))
@@ -65,17 +62,31 @@ def blocks_to_load(changes: RecordChanges, touched: range, now_ms: int, retentio
 
 
 class Timeline:
-    def __init__(self, patients: Sequence[StoredPatient], changes: Sequence[RecordChanges]) -> None:
+    def __init__(
+        self,
+        patients: Sequence[StoredPatient],
+        changes: Sequence[RecordChanges],
+        deliveries: Sequence[Delivery],
+        now_ms: int,
+    ) -> None:
         self._changes = changes
-        self.shift_ms = np.arange(len(patients)) * _STRIDE_MS
+        self.shift_ms = np.arange(len(patients)) * STRIDE_MS
         self._rings = encoding.unpack_rings([patient.summary for patient in patients])
 
         held = encoding.unpack_readings(b"".join([patient.readings for patient in patients]))
         counts = [len(patient.readings) // READING_BYTES for patient in patients]
-        held = Readings(held.time_ms + np.repeat(self.shift_ms, counts), held.mgdl)
-        self._merged, new_readings = self._merge_readings(held)
-        self.readings = distinct(self._merged)
-        self.accepted_readings: list[int] = self._count_accepted(distinct(held), new_readings)
+        held.time_ms[:] += np.repeat(self.shift_ms, counts)
+        offered = [len(each.admitted.readings) for each in deliveries]
+        new = Held.of([row for each in deliveries for row in each.admitted.readings])
+        new.time_ms[:] += np.repeat(self.shift_ms, offered)
+        removed = [
+            (time_ms + row * STRIDE_MS, label)
+            for row, each in enumerate(changes)
+            for time_ms, label in each.removed_readings
+        ]
+        self._merged = merge(held, new, removed)
+        self.readings, self.evidence = gather(self._merged, deliveries, now_ms)
+        self.accepted_readings = self._count_accepted(deliveries, offered)
 
         self.events = encoding.unpack_events(b"".join([patient.events for patient in patients]))
         self.accepted_events = [0] * len(patients)
@@ -85,12 +96,15 @@ class Timeline:
         if any(each.events or each.removed_events for each in changes):
             self._merge_events()
 
-    def newest(self) -> tuple[Ints, Readings]:
-        """The patients who have a reading here, and the newest of each at its true time."""
-        bounds = self._bounds(self.readings.time_ms)
-        rows = np.flatnonzero(np.diff(bounds))
-        newest = self.readings[bounds[rows + 1] - 1]
-        return rows, Readings(newest.time_ms - self.shift_ms[rows], newest.mgdl)
+    def fresh(self, now_ms: int) -> tuple[Ints, Readings]:
+        """The patients whose current reading is fresh, and that reading of each."""
+        followed = ((row, each.sources.followed) for row, each in enumerate(self.evidence))
+        found = {
+            row: head.reading
+            for row, head in followed
+            if head and now_ms - head.reading.time_ms <= FRESH_MS
+        }
+        return np.array(list(found), np.int64), Readings.of(found.values())
 
     def write(self, commits: Sequence[Commit], touched: Sequence[range], now_ms: int) -> None:
         """Puts the touched blocks and their digests in the commits, and in the rings held here."""
@@ -98,7 +112,7 @@ class Timeline:
         if not places:
             return
         rows, blocks = np.array(places).T
-        moved_blocks = blocks + rows * (_STRIDE_MS // BLOCK_MS)
+        moved_blocks = blocks + rows * (STRIDE_MS // BLOCK_MS)
         digests = digest_blocks(self.readings, self.events, moved_blocks)
         digests["block"] = blocks
         # An older block would overwrite a recent one's place in the ring.
@@ -107,17 +121,19 @@ class Timeline:
         self._rings[rows[recent], blocks[recent] % RING_BLOCKS] = digests[recent]
 
         edges_ms = (moved_blocks[:, None] + [0, 1]) * BLOCK_MS
-        merged, events = self._merged, self.events
-        packed_readings = encoding.pack_readings(Readings(merged.time_ms % _STRIDE_MS, merged.mgdl))
+        merged, events = self._merged.held, self.events
+        packed_readings = encoding.pack_readings(
+            Held(merged.time_ms % STRIDE_MS, merged.mgdl, merged.label)
+        )
         packed_events = encoding.pack_events(
-            Events(events.time_ms % _STRIDE_MS, events.type, events.value)
+            Events(events.time_ms % STRIDE_MS, events.type, events.value)
         )
         packed_digests = digests.tobytes()
         reading_spans = (np.searchsorted(merged.time_ms, edges_ms) * READING_BYTES).tolist()
         event_spans = (np.searchsorted(events.time_ms, edges_ms) * EVENT_BYTES).tolist()
         for index, (row, block) in enumerate(places):
             changes = self._changes[row]
-            has_readings = changes.readings or changes.removed_readings_ms
+            has_readings = changes.readings or changes.removed_readings
             has_events = changes.events or changes.removed_events
             digest = packed_digests[index * DIGEST.itemsize : (index + 1) * DIGEST.itemsize]
             commits[row].put_block(
@@ -129,7 +145,10 @@ class Timeline:
 
     def windows(self, rows: Ints, at_ms: Ints, settings: Sequence[PatientSettings]) -> Windows:
         """One window for each of `rows`, at the true time of one of that patient's readings."""
-        zones = [each.zone for each in settings]
+        zones, time_ms = [each.zone for each in settings], self.readings.time_ms
+        # The series may hold a twin in that reading's place.
+        moved_ms = at_ms + self.shift_ms[rows] + TWIN_REACH_MS
+        at_ms = time_ms[np.searchsorted(time_ms, moved_ms, "left") - 1] % STRIDE_MS
         return Windows(
             self.readings,
             self.events,
@@ -139,23 +158,17 @@ class Timeline:
             [each.profile for each in settings],
         )
 
-    def _merge_readings(self, held: Readings) -> tuple[Readings, list[int]]:
-        for row, changes in enumerate(self._changes):
-            if changes.removed_readings_ms:
-                removed_ms = np.sort(changes.removed_readings_ms) + self.shift_ms[row]
-                since = np.searchsorted(removed_ms, held.time_ms - TWIN_MS)
-                held = held[since == np.searchsorted(removed_ms, held.time_ms, side="right")]
-        counts = [len(each.readings) for each in self._changes]
-        new = Readings.of(chain.from_iterable(each.readings for each in self._changes))
-        new.time_ms[:] += np.repeat(self.shift_ms, counts)
-        return merge_readings(held, new), counts
+    def _count_accepted(self, deliveries: Sequence[Delivery], offered: list[int]) -> list[int]:
+        """New readings and corrections. A twin that agrees is neither, whichever came first."""
+        held, is_new, _ = self._merged
+        thresholds_mgdl = np.array([each.threshold_mgdl for each in deliveries])
 
-    def _count_accepted(self, before: Readings, offered: list[int]) -> list[int]:
-        after = self.readings
-        added = np.diff(self._bounds(after.time_ms)) - np.diff(self._bounds(before.time_ms))
-        corrected_ms = _corrected(before.time_ms, before.mgdl, after.time_ms, after.mgdl)
-        corrected = np.diff(self._bounds(corrected_ms))
-        accepted: list[int] = np.clip(added + corrected, 0, offered).tolist()
+        def count(readings: Readings) -> Ints:
+            told = says_something_new(readings, thresholds_mgdl[readings.time_ms // STRIDE_MS])
+            return np.diff(self._bounds(readings.time_ms[told]))
+
+        added = count(held.readings) - count(held.readings[~is_new])
+        accepted: list[int] = np.clip(added, 0, offered).tolist()
         return accepted
 
     def _merge_events(self) -> None:
@@ -172,9 +185,8 @@ class Timeline:
         corrected_ms = _corrected(event_keys(held), held.value, event_keys(after), after.value) >> 4
         self.accepted_events = (added + np.diff(self._bounds(corrected_ms))).tolist()
 
-    def _bounds(self, time_ms: Ints) -> Ints:
-        """Where each patient's stretch of a sorted array starts, and where the last one ends."""
-        return np.searchsorted(time_ms, np.arange(len(self.shift_ms) + 1) * _STRIDE_MS)
+    def _bounds(self, time_ms: Ints) -> list[int]:
+        return stretches(time_ms, len(self.shift_ms))
 
 
 def _corrected(old_keys: Ints, old_values: Floats, new_keys: Ints, new_values: Floats) -> Ints:

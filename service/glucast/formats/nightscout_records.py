@@ -9,7 +9,7 @@ from datetime import tzinfo
 import orjson
 
 from glucast.core.errors import InvalidRecordError, ZoneNeededError
-from glucast.core.plausibility import MIN_MGDL, checked_event_value, checked_mgdl
+from glucast.core.plausibility import MIN_MGDL, STATUS_CODES, checked_event_value, checked_mgdl
 from glucast.core.records import Event, EventType, Reading
 from glucast.core.units import DAY_MS, MINUTE_MS, SENSOR_HIGH_MGDL, SENSOR_LOW_MGDL
 from glucast.formats.cells import HIGH, LOW, is_missing, json_number, parse_glucose
@@ -23,7 +23,7 @@ from glucast.formats.times.timestamps import (
 )
 
 XDRIP_ERROR_MARKER = 38
-_STATUS_CODES = frozenset({0, 1, 2, 3, 5, 6, 9, 10, 12, XDRIP_ERROR_MARKER})
+_STATUS_CODES = STATUS_CODES | {XDRIP_ERROR_MARKER}
 _OUT_OF_RANGE = {"belowrange": "low", "aboverange": "high"}
 _NOT_SGV = {"mbg", "slope"}
 _SENSOR_STARTS = ("sensor start", "sensor change")
@@ -35,21 +35,28 @@ _LONG_ACTING_INSULIN = re.compile(
 _LONGEST_PRE_BOLUS_MINUTES = 24 * 60
 
 
-def entry_time_ms(entry: Document, zone: tzinfo | None = None) -> int:
-    """`date` comes first: clients cut `dateString` to seconds, or garble its offset."""
-    return _time_ms(entry, ("date", "dateString", "sysTime", "mills"), zone)
+def entry_passes_ms(entry: Document, zone: tzinfo | None = None) -> tuple[int, int]:
+    """The time on the clock's first and second pass, which differ only when the clocks go back.
+
+    `date` comes first: clients cut `dateString` to seconds, or garble its offset.
+    """
+    return _passes_ms(entry, ("date", "dateString", "sysTime", "mills"), zone)
 
 
-def entry_reading(entry: Document, zone: tzinfo | None = None) -> Reading | None:
-    """None for what is not a sensor value, such as `mbg` and `cal`."""
+def entry_sgv(entry: Document) -> float | None:
+    """The number as it was sent. None for what is not a sensor value, such as `mbg` and `cal`."""
     kind = word_at(entry, "type")
     if kind not in ("sgv", "") or (not kind and "sgv" not in entry and entry.keys() & _NOT_SGV):
         return None
-    sgv = _OUT_OF_RANGE.get(word_at(entry, "condition"), entry.get("sgv"))
-    return Reading(entry_time_ms(entry, zone), _sgv_mgdl(sgv))
+    return _sgv(_OUT_OF_RANGE.get(word_at(entry, "condition"), entry.get("sgv")))
 
 
-def _sgv_mgdl(sgv: object) -> float:
+def entry_reading(entry: Document, zone: tzinfo | None = None) -> Reading | None:
+    sgv = entry_sgv(entry)
+    return None if sgv is None else Reading(entry_passes_ms(entry, zone)[0], checked_mgdl(sgv))
+
+
+def _sgv(sgv: object) -> float:
     if isinstance(sgv, str) and (parsed := parse_glucose(sgv)):
         sgv = parsed[0]
         if sgv in (LOW, HIGH):
@@ -60,7 +67,7 @@ def _sgv_mgdl(sgv: object) -> float:
     if mgdl in _STATUS_CODES:
         hint = ", or it looks like mmol/L" if 2 <= mgdl < MIN_MGDL else ""
         raise InvalidRecordError(f"sgv: {mgdl:g} is a sensor status code, not glucose{hint}")
-    return checked_mgdl(mgdl)
+    return mgdl
 
 
 def treatment_events(
@@ -155,11 +162,16 @@ def _amount(document: Document, field: str) -> float | None:
 
 
 def _time_ms(document: Document, fields: tuple[str, ...], zone: tzinfo | None) -> int:
+    return _passes_ms(document, fields, zone)[0]
+
+
+def _passes_ms(document: Document, fields: tuple[str, ...], zone: tzinfo | None) -> tuple[int, int]:
     wall_ms = None
     for field in fields:
         match _timestamp(document.get(field)):
             case Timestamp(int(day), int(clock_ms), int(offset_ms)):
-                return day * DAY_MS + clock_ms - offset_ms
+                time_ms = day * DAY_MS + clock_ms - offset_ms
+                return time_ms, time_ms
             case Timestamp(int(day), int(clock_ms), None) if wall_ms is None:
                 wall_ms = day * DAY_MS + clock_ms
     name = "created_at" if "created_at" in fields else "date"
@@ -167,7 +179,9 @@ def _time_ms(document: Document, fields: tuple[str, ...], zone: tzinfo | None) -
         raise InvalidRecordError(f"{name}: missing or not a time")
     if zone is None:
         raise ZoneNeededError(f"{name}: has no UTC offset, and no time zone is set")
-    return round((EPOCH + wall_ms * MILLISECOND).replace(tzinfo=zone).timestamp() * 1000)
+    wall = EPOCH + wall_ms * MILLISECOND
+    first, second = (wall.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
+    return round(first * 1000), round(max(first, second) * 1000)
 
 
 def _timestamp(value: object) -> Timestamp | None:

@@ -3,17 +3,20 @@
 from collections import defaultdict
 from contextlib import suppress
 from datetime import tzinfo
+from functools import partial
 from typing import Any, NamedTuple
 
-from glucast.actions.alarms import expect_readings
 from glucast.core.errors import InvalidRecordError
-from glucast.core.plausibility import MAX_AHEAD_MS, checked_time
+from glucast.core.feeds.intake import Admitted, Offer, hints_at_mmol
+from glucast.core.feeds.senders import NOBODY, is_named, sender_named_in
+from glucast.core.plausibility import MAX_AHEAD_MS
 from glucast.core.records import Reading
 from glucast.core.text import valid_text
 from glucast.core.units import DAY_MS, SECOND_MS, SENSOR_LOW_MGDL
+from glucast.engine.repeated_hour import placed_times
 from glucast.engine.timeline import RecordChanges
 from glucast.formats.json_values import Document
-from glucast.formats.nightscout_records import entry_reading, entry_time_ms
+from glucast.formats.nightscout_records import entry_passes_ms, entry_sgv
 from glucast.nightscout.uploads import (
     Client,
     Reply,
@@ -38,6 +41,7 @@ NO_SOURCE = Source("", "")
 
 _MAX_DEVICE_LENGTH = 100
 _MAX_SOURCES_A_DAY = 200
+_MAX_SOURCES_A_SECOND = 4
 # Trio cannot read any other spelling. The position is the `trend` number.
 _DIRECTIONS = (
     "NONE", "DoubleUp", "SingleUp", "FortyFiveUp", "Flat", "FortyFiveDown", "SingleDown",
@@ -50,35 +54,60 @@ _SPELLINGS = {name.replace(" ", "").lower(): name for name in _DIRECTIONS} | {
 
 
 class _Upload(NamedTuple):
-    readings: list[Reading]
-    sources: dict[int, dict[int, Source]]  # by day, then by epoch second
-    replies: list[Reply]
+    times_ms: dict[int, int]  # by index in the request, for every record that has a time
+    offers: dict[int, tuple[Offer, Source]]
+    unreadable: dict[int, str]
 
 
-async def add_entries(client: Client, items: list[Any]) -> list[Reply]:
-    engine = client.engine
-    limits = engine.clock(), engine.settings.retention_ms
-    upload = await without_stalling(len(items), _parse, items, client.zone, *limits)
+async def add_entries(client: Client, items: list[Any], sender: int | None = None) -> list[Reply]:
+    """`sender` labels the entries that name no device; by default it is the client's token."""
+    engine, sender = client.engine, sender or client.access.sender
+    now_ms = engine.clock()
+    oldest_ms = now_ms - engine.settings.retention_ms
+    upload = await without_stalling(len(items), _parse, items, client.zone, sender, now_ms)
+    offers = [offer for offer, _ in upload.offers.values()]
+    by_day: dict[int, list[tuple[int, Source]]] = defaultdict(list)
+    for (time_ms, *_), source in upload.offers.values():
+        if oldest_ms <= time_ms <= now_ms + MAX_AHEAD_MS:
+            by_day[time_ms // DAY_MS].append((time_ms // SECOND_MS, source))
 
-    async def attempt() -> None:
-        held = await read_sources(engine.connection, client.access.patient_id, upload.sources)
-        packed = await without_stalling(len(items), _merge_sources, held, upload.sources)
-        changes = RecordChanges(readings=upload.readings)
-        await commit_documents(client, held.version, changes, lambda to: put_sources(to, packed))
-
-    if upload.readings:
-        await in_turn(client, attempt)
-    elif any("rejected" in reply for reply in upload.replies):
+    async def attempt() -> Admitted:
+        held = await read_sources(engine.connection, client.access.patient_id, by_day)
+        packed = await without_stalling(len(items), _merge_sources, held, by_day)
         # The app sees a 200, so `no_data` is how its user learns that nothing gets through.
-        await expect_readings(engine, client.access)
-    log_rejections("entries", upload.replies)
-    return upload.replies
+        changes = RecordChanges(offers, unreadable=_ends_unreadable(upload))
+        put = partial(put_sources, packed=packed)
+        return (await commit_documents(client, held.version, changes, put)).admitted
+
+    verdicts: dict[int, float | str] = dict(upload.unreadable)
+    if offers or upload.unreadable:
+        admitted = await in_turn(client, attempt)
+        verdicts |= {index: admitted.verdicts[row] for row, index in enumerate(upload.offers)}
+
+    def reply(index: int) -> Reply:
+        verdict, time_ms = verdicts.get(index), upload.times_ms.get(index, oldest_ms)
+        if isinstance(verdict, float):
+            source = upload.offers[index][1]
+            return entry_of(Reading(time_ms, verdict), source, source.sender)
+        # nightscout-connect goes on from the time in a reply, so a wrong one has to err early.
+        time_ms = time_ms if time_ms <= now_ms + MAX_AHEAD_MS else oldest_ms
+        rejection = {"rejected": verdict} if verdict else {}
+        return {"_id": new_id(), "dateString": iso_time(time_ms)} | rejection
+
+    replies = await without_stalling(len(items), lambda: list(map(reply, range(len(items)))))
+    log_rejections("entries", replies)
+    return replies
 
 
-def entry_of(reading: Reading, source: Source) -> Reply:
+def entry_id(time_ms: int, sender: int = NOBODY) -> str:
+    """Readings that name their source can share a time, so their ids hold the source too."""
+    return f"{sender if is_named(sender) else NOBODY:012x}{time_ms:012x}"
+
+
+def entry_of(reading: Reading, source: Source, sender: int) -> Reply:
     time_text = iso_time(reading.time_ms)
     entry = {
-        "_id": f"{reading.time_ms:024x}",
+        "_id": entry_id(reading.time_ms, sender),
         "type": "sgv",
         "date": reading.time_ms,
         "mills": reading.time_ms,
@@ -94,46 +123,59 @@ def entry_of(reading: Reading, source: Source) -> Reply:
     return entry
 
 
-def _parse(items: list[Any], zone: tzinfo | None, now_ms: int, retention_ms: int) -> _Upload:
-    upload = _Upload([], defaultdict(dict), [])
-    for item in items:
-        reply: Reply = {}
+def _parse(items: list[Any], zone: tzinfo | None, sender: int, now_ms: int) -> _Upload:
+    passes: dict[int, tuple[int, int]] = {}
+    values: dict[int, float] = {}
+    unreadable: dict[int, str] = {}
+    for index, item in enumerate(items):
         try:
-            if reading := entry_reading(as_object(item), zone):
-                checked_time(reading.time_ms, now_ms, retention_ms)
-                source = _source(item)
-                upload.readings.append(reading)
-                upload.sources[reading.time_ms // DAY_MS][reading.time_ms // SECOND_MS] = source
-                upload.replies.append(entry_of(reading, source))
-                continue
+            entry = as_object(item)
+            with suppress(InvalidRecordError):
+                passes[index] = entry_passes_ms(entry, zone)
+            if (sgv := entry_sgv(entry)) is not None:
+                passes[index] = passes.get(index) or entry_passes_ms(entry, zone)
+                values[index] = sgv
         except InvalidRecordError as error:
-            reply["rejected"] = str(error)
-        # nightscout-connect goes on from the time in a reply, so a wrong one has to err early.
-        time_ms = now_ms - retention_ms
-        with suppress(InvalidRecordError):
-            if (own_ms := entry_time_ms(as_object(item), zone)) <= now_ms + MAX_AHEAD_MS:
-                time_ms = own_ms
-        upload.replies.append({"_id": new_id(), "dateString": iso_time(time_ms)} | reply)
-    return upload
+            unreadable[index] = str(error)
+    times_ms = {index: first_ms for index, (first_ms, _) in passes.items()}
+    times_ms |= placed_times({index: passes[index] for index in values}, now_ms)
+    offers = {}
+    for index, sgv in values.items():
+        entry = items[index]
+        own = sender_named_in(entry, sender)
+        # `sgv` is mg/dL on mmol/L sites too, so only a fraction is taken at the word of `units`.
+        in_mmol = sgv % 1 != 0 and hints_at_mmol(entry.get("unit"), entry.get("units"))
+        offers[index] = Offer(times_ms[index], sgv, own, None, in_mmol), _source(entry, own)
+    return _Upload(times_ms, offers, unreadable)
 
 
-def _source(entry: Document) -> Source:
+def _ends_unreadable(upload: _Upload) -> bool:
+    """An old status code that is sent again with the history says nothing of the present."""
+    newest_ms = max((offer.time_ms for offer, _ in upload.offers.values()), default=0)
+    return any(upload.times_ms.get(index, newest_ms) >= newest_ms for index in upload.unreadable)
+
+
+def _source(entry: Document, sender: int) -> Source:
     device, direction = entry.get("device"), entry.get("direction")
     spelling = direction[:32].replace(" ", "").lower() if isinstance(direction, str) else ""
     return Source(
         valid_text(device[:_MAX_DEVICE_LENGTH]) if isinstance(device, str) else "",
         _SPELLINGS.get(spelling, ""),
+        sender if is_named(sender) else NOBODY,
     )
 
 
-def _merge_sources(held: Held, added: dict[int, dict[int, Source]]) -> dict[int, bytes]:
+def _merge_sources(held: Held, added: dict[int, list[tuple[int, Source]]]) -> dict[int, bytes]:
     packed = {}
-    for day, by_second in added.items():
+    for day, sources in added.items():
         merged = unpack_sources(held.packed.get(day))
-        known = set(merged.values())
-        for second, source in by_second.items():
+        known = {each for by_sender in merged.values() for each in by_sender.values()}
+        for second, source in sources:
             if len(known) < _MAX_SOURCES_A_DAY:
                 known.add(source)
-            merged[second] = source if source in known else NO_SOURCE
+            kept = source if source in known else NO_SOURCE
+            by_sender = merged.setdefault(second, {})
+            if kept.sender in by_sender or len(by_sender) < _MAX_SOURCES_A_SECOND:
+                by_sender[kept.sender] = kept
         packed[day] = pack_sources(merged)
     return packed

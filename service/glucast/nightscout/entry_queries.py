@@ -7,18 +7,24 @@ from itertools import islice
 
 import numpy as np
 
-from glucast.core.deduplication import TWIN_REACH_MS, distinct
+from glucast.core.alarms import clock
+from glucast.core.alarms.state import AlarmState
+from glucast.core.deduplication import TWIN_REACH_MS, distinct, says_something_new
+from glucast.core.feeds.held import Held
+from glucast.core.feeds.senders import NOBODY, is_named
+from glucast.core.feeds.sources import find_rivals, in_series_of
 from glucast.core.plausibility import MAX_AHEAD_MS
-from glucast.core.records import Floats, Reading, Readings
+from glucast.core.records import Flags, Floats, Reading, Readings
 from glucast.core.resampling import MAX_GAP_MS
 from glucast.core.summary import BLOCK_MS
 from glucast.core.units import DAY_MS, SECOND_MS, STEP_MS
 from glucast.engine.engine import Write
+from glucast.engine.patient_settings import settings_from
 from glucast.engine.timeline import RecordChanges
-from glucast.nightscout.entries import NO_SOURCE, entry_of
+from glucast.nightscout.entries import NO_SOURCE, entry_id, entry_of
 from glucast.nightscout.filters import Condition, Filter, FilterError
 from glucast.nightscout.uploads import Client, Reply
-from glucast.store.documents import Held, read_sources, unpack_sources
+from glucast.store.documents import read_sources, unpack_sources
 from glucast.store.encoding import unpack_readings
 
 _TIMES = {"date", "mills", "dateString", "sysTime"}
@@ -28,17 +34,18 @@ _JITTER_MS = 30 * SECOND_MS
 
 async def find_entries(client: Client, wanted: Filter, count: int) -> list[Reply]:
     """Newest first. A reading stamped a little ahead waits until its time has come."""
-    # One device's reading may be the twin of another's, which hides it otherwise.
-    matches = await _matches(client, wanted, client.engine.clock(), "device" in wanted.fields())
-    return await asyncio.to_thread(lambda: list(islice(matches, count)))
+    # A reading that is asked for by name may be a twin, or be outranked by another source's low.
+    by_name = bool(wanted.fields() & {"device", "_id"})
+    matches = await _matches(client, wanted, client.engine.clock(), every_reading=by_name)
+    return await asyncio.to_thread(lambda: [entry for entry, _ in islice(matches, count)])
 
 
 async def delete_entries(client: Client, wanted: Filter) -> int:
     latest_ms = client.engine.clock() + MAX_AHEAD_MS
-    matches = await _matches(client, _as_trio_means(wanted), latest_ms, with_twins=True)
-    if times_ms := await asyncio.to_thread(lambda: [entry["date"] for entry in matches]):
-        await client.engine.write(Write(client.access, RecordChanges(removed_readings_ms=times_ms)))
-    return len(times_ms)
+    matches = await _matches(client, _as_trio_means(wanted), latest_ms, every_reading=True)
+    if found := await asyncio.to_thread(lambda: [(each["date"], label) for each, label in matches]):
+        await client.engine.write(Write(client.access, RecordChanges(removed_readings=found)))
+    return len(found)
 
 
 def _as_trio_means(wanted: Filter) -> Filter:
@@ -61,8 +68,9 @@ def _as_trio_means(wanted: Filter) -> Filter:
 
 
 async def _matches(
-    client: Client, wanted: Filter, latest_ms: int, with_twins: bool
-) -> Iterator[Reply]:
+    client: Client, wanted: Filter, latest_ms: int, every_reading: bool
+) -> Iterator[tuple[Reply, int]]:
+    """Newest first, each with its label."""
     if unknown := wanted.fields() - _FIELDS:
         raise FilterError(
             f"find[{min(unknown)}]: not kept; entries have {', '.join(sorted(_FIELDS))}"
@@ -74,22 +82,71 @@ async def _matches(
         return iter(())
     # The first entry's `delta` needs the reading before it.
     blocks = range((first_ms - MAX_GAP_MS - TWIN_REACH_MS) // BLOCK_MS, last_ms // BLOCK_MS + 1)
-    held = unpack_readings((await engine.load(client.access, blocks)).readings)
+    patient = await engine.load(client.access, blocks)
+    held, state = unpack_readings(patient.readings), patient.alarm_state()
     days = range(first_ms // DAY_MS, last_ms // DAY_MS + 1)
     sources = await read_sources(engine.connection, client.access.patient_id, days)
-    series = distinct(held)
-    shown = held if with_twins else series
-    shown = shown[slice(*np.searchsorted(shown.time_ms, [first_ms, last_ms + 1]))]
-    return filter(wanted.matches, _newest_first(shown, _deltas_mgdl(shown, series), sources))
+    settings = settings_from(patient.settings).in_force_at(engine.clock())
+    threshold_mgdl = settings.alarms.low_threshold
+
+    def matching() -> Iterator[tuple[Reply, int]]:
+        shown = (first_ms <= held.time_ms) & (held.time_ms <= last_ms)
+        if not every_reading:
+            shown &= _listed(held, state, threshold_mgdl, engine.clock())
+        deltas_mgdl = _own_deltas_mgdl(held, threshold_mgdl)
+        senders = {label: sender for sender, label in state.senders.labels if is_named(sender)}
+        sources_of = cache(lambda day: unpack_sources(sources.packed.get(day)))
+        seconds = held.time_ms // SECOND_MS
+        is_alone = (
+            np.searchsorted(seconds, seconds, "right") - np.searchsorted(seconds, seconds) == 1
+        )
+        for row in np.flatnonzero(shown)[::-1].tolist():
+            time_ms, label = int(held.time_ms[row]), int(held.label[row])
+            sender = senders.get(label, NOBODY)
+            by_sender = sources_of(time_ms // DAY_MS).get(time_ms // SECOND_MS, {})
+            # A label that has passed to another sender no longer says whose reading this was.
+            others = [*by_sender.values()] if is_alone[row] else []
+            source = by_sender.get(sender) or (others[-1] if others else NO_SOURCE)
+            entry = entry_of(
+                Reading(time_ms, float(held.mgdl[row])), source, source.sender or sender
+            )
+            entry["delta"] = float(deltas_mgdl[row])
+            # The id that an entry had before it named its device still finds it.
+            former = entry | {"_id": entry_id(time_ms)} if is_alone[row] and sender else None
+            if wanted.matches(entry) or (former and _asks_for_id(wanted, entry, former)):
+                yield entry, label
+
+    return matching()
 
 
-def _newest_first(readings: Readings, deltas_mgdl: Floats, sources: Held) -> Iterator[Reply]:
-    sources_of = cache(lambda day: unpack_sources(sources.packed.get(day)))
-    for row in reversed(range(len(readings))):
-        time_ms = int(readings.time_ms[row])
-        source = sources_of(time_ms // DAY_MS).get(time_ms // SECOND_MS, NO_SOURCE)
-        entry = entry_of(Reading(time_ms, float(readings.mgdl[row])), source)
-        yield entry | {"delta": float(deltas_mgdl[row])}
+def _asks_for_id(wanted: Filter, entry: Reply, former: Reply) -> bool:
+    """Matches that id and no other, which a filter such as `$ne` does not."""
+    return wanted.matches(former) and not wanted.matches(entry | {"_id": entry_id(0)})
+
+
+def _listed(held: Held, state: AlarmState, threshold_mgdl: float, now_ms: int) -> Flags:
+    """Followers show the newest entry, so nothing newer is listed than a low that is current."""
+    listed = says_something_new(held.readings, threshold_mgdl)
+    if (
+        (current := state.newest)
+        and current.mgdl < threshold_mgdl
+        and clock.is_fresh(state, now_ms)
+    ):
+        is_current = (held.time_ms == current.time_ms) & (held.mgdl == current.mgdl)
+        listed = (listed & (held.time_ms < current.time_ms)) | (
+            is_current & (np.cumsum(is_current) == 1)
+        )
+    return listed
+
+
+def _own_deltas_mgdl(held: Held, threshold_mgdl: float) -> Floats:
+    """Never from one sensor to another."""
+    deltas_mgdl = _deltas_mgdl(held.readings, distinct(held.readings, threshold_mgdl))
+    rivals = find_rivals(held, threshold_mgdl)
+    for label in rivals:
+        series, own = held.readings[in_series_of(label, held, rivals)], held.label == label
+        deltas_mgdl[own] = _deltas_mgdl(held.readings[own], distinct(series, threshold_mgdl))
+    return deltas_mgdl
 
 
 def _deltas_mgdl(readings: Readings, series: Readings) -> Floats:

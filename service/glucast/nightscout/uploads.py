@@ -11,12 +11,11 @@ from weakref import WeakValueDictionary
 from glucast.core.errors import InvalidRecordError
 from glucast.engine.access import Access
 from glucast.engine.drafts import Draft
-from glucast.engine.engine import Engine, Write, retry_on_conflict
+from glucast.engine.engine import Engine, Receipt, Write, retry_on_conflict
 from glucast.engine.errors import ConflictError
 from glucast.engine.timeline import RecordChanges
 from glucast.engine.times import to_datetime
 from glucast.store.commit import Commit
-from glucast.store.documents import lapse_documents
 
 log = logging.getLogger(__name__)
 
@@ -80,13 +79,12 @@ async def in_turn(client: Client, attempt: Callable[[], Awaitable[Result]]) -> R
 
 async def commit_documents(
     client: Client, version: bytes, changes: RecordChanges, put: Callable[[Commit], None]
-) -> None:
+) -> Receipt:
     """Documents and records change in one commit, if the patient is still at `version`."""
 
     def amend(draft: Draft) -> None:
         if draft.patient.version != version:
             raise ConflictError("the patient changed after their documents were read")
         put(draft.commit)
-        lapse_documents(draft.commit, draft.now_ms, client.engine.settings.retention_ms)
 
-    await client.engine.write_once(Write(client.access, changes, amend))
+    return await client.engine.write_once(Write(client.access, changes, amend))

@@ -42,17 +42,18 @@ def replay_record(
 ) -> Replayed:
     """Takes merged records, with at least one reading. `zone` stands in for the settings' own."""
     catalog.get(settings.model_name)
-    readings, zone = distinct(readings), zone or settings.zone
+    readings, zone = distinct(readings, settings.alarms.low_threshold), zone or settings.zone
+    in_force = list(map(settings.in_force_at, readings.time_ms.tolist()))
     offsets = np.array([utc_offset_minutes(ms, zone) for ms in readings.time_ms.tolist()])
     means, stds, rendered = [], [], []
     gave_way: list[bool] = []
     risks: dict[Sensitivity, list[Risk | None]] = {each: [] for each in Sensitivity}
     for windows in windows_of_record(readings, events, offsets, settings.profile, batch_size=512):
-        each = [settings] * len(windows)
+        each = in_force[len(gave_way) : len(gave_way) + len(windows)]
         predictions = predict(catalog, windows, each)
         if render:
             newest = readings[len(gave_way) : len(gave_way) + len(windows)]
-            rendered += render_forecasts(windows, newest, predictions, each)
+            rendered += render_forecasts(windows, newest, predictions, each, [False] * len(each))
         means.append(predictions.forecasts.mean_mgdl)
         stds.append(predictions.forecasts.std_mgdl)
         gave_way += [
@@ -61,8 +62,10 @@ def replay_record(
         ]
         for sensitivity, so_far in risks.items():
             so_far += predictions.alarm_risks(repeat(sensitivity))
-    chosen_risks = risks[settings.alarms.sensitivity]
-    moments = list(replay_alarms(readings, chosen_risks, settings.alarm_settings))
+    chosen_risks = [risks[each.alarms.sensitivity][row] for row, each in enumerate(in_force)]
+    moments = list(
+        replay_alarms(readings, chosen_risks, (each.alarm_settings for each in in_force))
+    )
     return Replayed(
         readings,
         offsets,

@@ -11,6 +11,7 @@ from glucast.delivery.heartbeat import Heartbeat
 from glucast.delivery.outbox import OutboxWorker
 from glucast.delivery.sender import Sender
 from glucast.delivery.timers import run_due_timers
+from glucast.delivery.upkeep import ClockWatch, apply_retention
 from glucast.engine.engine import Engine
 from glucast.outbound.client import Client
 from glucast.sources.poller import Poller
@@ -50,6 +51,8 @@ async def background_work(
 
     refreshers = [
         repeat("store watch", watch.step),
+        repeat("clock", ClockWatch(engine).step),
+        repeat("retention", lambda: apply_retention(engine)),
         repeat("models", take_up_new_models),
         repeat("operator's webhooks", remember_operator_hooks),
     ]

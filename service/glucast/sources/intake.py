@@ -10,12 +10,13 @@ import orjson
 
 from glucast.actions.queries import records_between
 from glucast.core.errors import InvalidRecordError
+from glucast.core.feeds.senders import sender_of
 from glucast.core.units import HOUR_MS, MINUTE_MS, SECOND_MS
 from glucast.engine.access import Access
 from glucast.engine.engine import Engine
 from glucast.engine.patient_settings import settings_from
 from glucast.formats.json_values import Document
-from glucast.formats.nightscout_records import entry_time_ms
+from glucast.formats.nightscout_records import entry_passes_ms
 from glucast.nightscout.entries import add_entries
 from glucast.nightscout.treatments import mirror_treatments
 from glucast.nightscout.uploads import Client
@@ -75,7 +76,8 @@ class Intake:
         """For each entry, why it was rejected; empty if it was not."""
         if not entries:
             return []
-        replies = await add_entries(await self._client(), entries)
+        sender = sender_of(f"source {self.followed.id}")
+        replies = await add_entries(await self._client(), entries, sender)
         usable_ms = [each["date"] for each in replies if "sgv" in each and "rejected" not in each]
         if usable_ms:
             self.followed.newest_ms = max(self.followed.newest_ms or 0, *usable_ms)
@@ -116,7 +118,7 @@ class Intake:
 def entry_ms(entry: Document) -> int:
     """Zero if it names no time."""
     with suppress(InvalidRecordError):
-        return entry_time_ms(entry)
+        return entry_passes_ms(entry)[0]
     return 0
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from glucast.core.alarms.state import AlarmState
-from glucast.core.summary import BLOCK_MS, DIGEST, RING_BLOCKS
+from glucast.core.summary import DIGEST, RING_BLOCKS
 from glucast.store.encoding import Message, PastAlarm, Token, Track, Webhook, pack
 from glucast.store.keys import OPERATOR, PatientKeys
 from glucast.store.script import Item, Script
@@ -18,11 +18,7 @@ COMMIT = Script(
     """
     if (redis.call('HGET', key, 'version') or '') ~= item[1] then return 0 end
     for _, command in ipairs(item[2]) do
-      if command[1] == 'SWEEP' then
-        for _, field in ipairs(redis.call('HKEYS', command[2])) do
-          if tonumber(field:sub(2)) < command[3] then redis.call('HDEL', command[2], field) end
-        end
-      elseif command[1] == 'UNQUEUE' then
+      if command[1] == 'UNQUEUE' then
         for _, field in ipairs(redis.call('HKEYS', command[3])) do
           redis.call('ZREM', command[2], command[4] .. field)
         end
@@ -101,13 +97,10 @@ class Commit:
             offset = str(block % RING_BLOCKS * DIGEST.itemsize)
             self._commands.append(("SETRANGE", self.keys.named("summary"), offset, digest))
 
-    def apply_retention(self, now_ms: int, retention_ms: int) -> None:
-        """Drops old blocks, and lets the rest lapse if the patient never writes again."""
-        self._fields += "swept", str(now_ms // BLOCK_MS)
-        oldest_block = (now_ms - retention_ms) // BLOCK_MS
-        self._commands.append(("SWEEP", self.keys.named("records"), oldest_block))
-        for what in ("records", "summary"):
-            self._commands.append(("PEXPIRE", self.keys.named(what), str(retention_ms + BLOCK_MS)))
+    def stop_expiring(self) -> None:
+        """Format 1 left retention to Redis's expiry; `store.retention` says why this does not."""
+        self._commands.append(("HDEL", self.keys.patient, "swept"))
+        self._commands += (("PERSIST", self.keys.named(what)) for what in self.keys.RETAINED)
 
     def also(self, *command: str | bytes | int) -> None:
         """For other modules of the store: a command that cannot fail, on one key of this shard."""

@@ -11,7 +11,6 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from glucast.core.summary import BLOCK_MS, BLOCKS_PER_DAY
-from glucast.core.units import DAY_MS
 from glucast.store.commit import Commit
 from glucast.store.connection import Connection
 from glucast.store.encoding import pack, unpack
@@ -53,6 +52,7 @@ class Treatment(NamedTuple):
 class Source(NamedTuple):
     device: str
     direction: str
+    sender: int = 0  # if the entry named its source, which sets it apart from others of its time
 
 
 class Held(NamedTuple):
@@ -80,22 +80,23 @@ def unpack_treatments(packed: bytes) -> list[Treatment]:
     return [Treatment(*fields) for fields in unpack(zlib.decompress(packed))]
 
 
-def pack_sources(by_second: Mapping[int, Source]) -> bytes:
+def pack_sources(by_second: Mapping[int, Mapping[int, Source]]) -> bytes:
     """As steps in time and numbers in a table, which repeat: about a byte a reading."""
-    seconds = sorted(by_second)
-    table = {source: number for number, source in enumerate(set(by_second.values()))}
-    steps = [later - earlier for earlier, later in pairwise([0, *seconds])]
-    numbers = [table[by_second[second]] for second in seconds]
-    return zlib.compress(pack((list(table), steps, numbers)))
+    rows = [(second, each) for second in sorted(by_second) for each in by_second[second].values()]
+    table = {source: number for number, source in enumerate({source for _, source in rows})}
+    steps = [later - earlier for earlier, later in pairwise([0, *(second for second, _ in rows)])]
+    return zlib.compress(pack((list(table), steps, [table[source] for _, source in rows])))
 
 
-def unpack_sources(packed: bytes | None) -> dict[int, Source]:
-    """By the epoch second of the reading."""
-    if not packed:
-        return {}
-    table, steps, numbers = unpack(zlib.decompress(packed))
-    sources = [Source(*fields) for fields in table]
-    return dict(zip(accumulate(steps), map(sources.__getitem__, numbers), strict=True))
+def unpack_sources(packed: bytes | None) -> dict[int, dict[int, Source]]:
+    """By the epoch second of the reading, then by sender."""
+    by_second: dict[int, dict[int, Source]] = {}
+    if packed:
+        table, steps, numbers = unpack(zlib.decompress(packed))
+        sources = [Source(*fields) for fields in table]
+        for second, number in zip(accumulate(steps), numbers, strict=True):
+            by_second.setdefault(second, {})[sources[number].sender] = sources[number]
+    return by_second
 
 
 def put_treatments(
@@ -121,16 +122,6 @@ def put_sources(commit: Commit, packed: Mapping[int, bytes]) -> None:
     """`packed` is by day."""
     for day, value in packed.items():
         commit.also("HSET", commit.keys.named("documents"), f"s{_last_block(day)}", value)
-
-
-def lapse_documents(commit: Commit, now_ms: int, retention_ms: int) -> None:
-    """Drops what is past retention, and lets the rest lapse if nothing is written again."""
-    documents, index = commit.keys.named("documents"), commit.keys.named("document_index")
-    oldest_block = (now_ms - retention_ms) // BLOCK_MS
-    commit.also("SWEEP", documents, oldest_block)
-    commit.also("ZREMRANGEBYSCORE", index, "-inf", f"({oldest_block * BLOCK_MS}")
-    for key in (documents, index):
-        commit.also("PEXPIRE", key, str(retention_ms + DAY_MS))
 
 
 async def _read(

@@ -1,4 +1,4 @@
-"""How values are laid out in Redis, in store format 1."""
+"""How values are laid out in Redis, in store format 2. What format 1 wrote is read in place."""
 
 from enum import IntFlag, StrEnum
 from typing import Any, NamedTuple
@@ -7,18 +7,25 @@ import msgpack
 import numpy as np
 
 from glucast.core.accuracy import LEDGER, Ledgers
-from glucast.core.alarms.state import Alarm, AlarmState, Kind, Snooze
+from glucast.core.alarms.state import Alarm, AlarmState, Kind, Low, Prediction, Snooze, Trouble
 from glucast.core.deduplication import event_keys
-from glucast.core.records import Events, Reading, Readings
+from glucast.core.feeds.evidence import Reason
+from glucast.core.feeds.held import Held
+from glucast.core.feeds.senders import LABEL_BITS, Doubt, Rewind, Senders
+from glucast.core.records import Events, Reading
 from glucast.core.summary import DIGEST, RING_BLOCKS, Digests
+from glucast.core.units import URGENT_MGDL
 
-# A reading is its time in ms, shifted left by 16 bits, plus its value in tenths of a mg/dL.
+# From the top, a reading's bits hold its label, its time in ms, and its value in tenths of a mg/dL.
 READING_BYTES = 8
+_VALUE_BITS = 16
+_TIME_BITS = 64 - LABEL_BITS - _VALUE_BITS
 _EVENT = np.dtype([("key", "<i8"), ("value", "<f4")])
 EVENT_BYTES = _EVENT.itemsize
 
 _RING_BYTES = RING_BLOCKS * DIGEST.itemsize
 _NO_ALARMS = AlarmState()
+_FORMAT_1_STATE_FIELDS = 8
 
 
 class Scope(IntFlag):
@@ -36,6 +43,7 @@ class Track(StrEnum):
 
     GLUCOSE = "glucose"
     SILENCE = "silence"
+    HIGH = "high"
     TEST = "test"
 
 
@@ -89,6 +97,7 @@ class PastAlarm(NamedTuple):
     acknowledged_ms: int | None
     ended_ms: int | None
     outcome: str  # standing, escalated or cleared
+    reason: str | None = None
 
 
 def pack(value: Any) -> bytes:
@@ -99,14 +108,17 @@ def unpack(packed: bytes) -> Any:
     return msgpack.unpackb(packed, use_list=False)
 
 
-def pack_readings(readings: Readings) -> bytes:
-    tenths = np.rint(readings.mgdl * 10).astype(np.int64)
-    return (readings.time_ms << 16 | tenths).astype("<i8", copy=False).tobytes()
+def pack_readings(held: Held) -> bytes:
+    tenths = np.rint(held.mgdl * 10).astype(np.int64)
+    words = (held.label << _TIME_BITS | held.time_ms) << _VALUE_BITS | tenths
+    return words.astype("<i8", copy=False).tobytes()
 
 
-def unpack_readings(packed: bytes) -> Readings:
+def unpack_readings(packed: bytes) -> Held:
     words = np.frombuffer(packed, "<i8")
-    return Readings(words >> 16, (words & 0xFFFF) / 10)
+    time_ms = words >> _VALUE_BITS & 2**_TIME_BITS - 1
+    label = words >> _VALUE_BITS + _TIME_BITS & 2**LABEL_BITS - 1
+    return Held(time_ms, (words & 2**_VALUE_BITS - 1) / 10, label)
 
 
 def pack_events(events: Events) -> bytes:
@@ -137,19 +149,60 @@ def unpack_webhooks(packed: bytes) -> list[Webhook]:
 def unpack_alarm_state(packed: bytes) -> AlarmState:
     if not packed:
         return _NO_ALARMS
-    newest, heard_ms, glucose, silence, above_low, above_urgent, snoozes, *rest = unpack(packed)
+    fields = unpack(packed)
+    if len(fields) == _FORMAT_1_STATE_FIELDS:
+        return _state_of_format_1(*fields)
+    newest, heard_ms, glucose, silence, high, low, snoozes, raised, trouble, *rest = fields
+    threshold_mgdl, clock_ms, (labels, doubts, rewind, *others), prediction, misdated, *rest = rest
     return AlarmState(
         newest and Reading(*newest),
         heard_ms,
         glucose and _alarm(*glucose),
         silence and _alarm(*silence),
-        above_low,
-        above_urgent,
-        snoozes and tuple(Snooze(Kind(kind), until_ms) for kind, until_ms in snoozes),
+        high and _alarm(*high),
+        low and Low(*low)._replace(reading=low[2] and Reading(*low[2])),
+        snoozes and _snoozes(snoozes),
+        raised,
+        trouble and Trouble(Reason(trouble[0]), *trouble[1:]),
+        threshold_mgdl,
+        clock_ms,
+        Senders(labels, doubts and tuple(map(_doubt, doubts)), rewind and Rewind(*rewind), *others),
+        Prediction(*prediction),
+        misdated and Reading(*misdated),
         *rest,
     )
 
 
+def _state_of_format_1(
+    newest: Any, heard_ms: Any, glucose: Any, silence: Any, *rest: Any
+) -> AlarmState:
+    above_low_since_ms, _, snoozes, raised = rest
+    reading, low = newest and Reading(*newest), None
+    glucose, silence = glucose and _alarm(*glucose), silence and _alarm(*silence)
+    if glucose and glucose.kind is not Kind.PREDICTED_LOW:
+        reading_if_low = reading if above_low_since_ms is None else None
+        seen_ms = reading_if_low.time_ms if reading_if_low else glucose.since_ms
+        low = Low(glucose.since_ms, seen_ms, reading_if_low, acknowledged_seen_ms=glucose.since_ms)
+        if glucose.kind is Kind.URGENT_LOW:
+            urgent_ms = reading.time_ms if reading and reading.mgdl < URGENT_MGDL else low.began_ms
+            low = low._replace(urgent_seen_ms=urgent_ms, urgent_sent_ms=glucose.sent_ms)
+    silence = silence and silence._replace(reason=Reason.SILENT)
+    return AlarmState(reading, heard_ms, glucose, silence, None, low, _snoozes(snoozes), raised)
+
+
 def _alarm(number: int, kind: str, *rest: Any) -> Alarm:
     alarm = Alarm(number, Kind(kind), *rest)
-    return alarm._replace(announced=tuple(map(Kind, alarm.announced)))
+    return alarm._replace(
+        announced=tuple(map(Kind, alarm.announced)),
+        reason=alarm.reason and Reason(alarm.reason),
+        answered_ms=alarm.answered_ms or alarm.acknowledged_ms,
+    )
+
+
+def _snoozes(stored: Any) -> tuple[Snooze, ...]:
+    return tuple(Snooze(Kind(kind), until_ms) for kind, until_ms in stored)
+
+
+def _doubt(fields: Any) -> Doubt:
+    doubt = Doubt(*fields)
+    return doubt._replace(newest=doubt.newest and Reading(*doubt.newest))

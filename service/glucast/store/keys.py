@@ -53,6 +53,8 @@ class PatientKeys:
         "sources",  # hash: the followed sources, and what is wrong with them
     )
 
+    RETAINED = ("records", "summary", "documents", "document_index")
+
     def __init__(self, patient_id: str) -> None:
         self.id = patient_id
         self.shard = shard_of(patient_id)

@@ -62,7 +62,7 @@ class StoredPatient:
     webhooks: bytes = b""
     sequence: bytes = b""
     ledger: bytes = b""
-    swept_block: bytes = b""
+    expires: bytes = b""  # set by format 1
     readings: bytes = b""
     events: bytes = b""
     summary: bytes = b""

@@ -1,51 +1,33 @@
-from hypothesis import settings
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
-
-from glucast.core.alarms import rules
-from glucast.core.alarms.state import AlarmSettings, AlarmState, Kind, NotificationType, Risk
-from glucast.core.records import Reading
+from glucast.core.alarms.state import AlarmSettings, Kind
 from glucast.core.units import MINUTE_MS
-from glucast.store.encoding import pack, unpack_alarm_state
+from tests.guarantees.core_driver import CoreDriver
+from tests.guarantees.world import START
 
 LEVEL = 0.2
 
 
-class Patient:
-    """Drives the rules as the service does, and notes what is sent as "minute type kind"."""
+class Patient(CoreDriver):
+    """Notes what is sent as "minute type kind"."""
 
     def __init__(self, **preferences):
-        self.state, self.rules = AlarmState(), AlarmSettings(**preferences)
-        self.now_ms, self.sent = 0, []
+        super().__init__()
+        self.settings, self.now_ms, self._sent = AlarmSettings(**preferences), START, []
+
+    @property
+    def sent(self):
+        self._sent += [f"{(n.time - START) // MINUTE_MS} {n.type} {n.kind}" for n in self.notes()]
+        return self._sent
 
     def wait(self, minutes):
-        until_ms = self.now_ms + round(minutes * MINUTE_MS)
-        while (due := rules.next_timer_ms(self.state, self.rules)) is not None and due < until_ms:
-            self.now_ms = max(self.now_ms, due)
-            before = self.state
-            self._take(rules.on_timer(self.state, self.rules, self.now_ms))
-            assert self.state != before, "a timer that changes nothing would fire for ever"
-        self.now_ms = until_ms
+        # A reading comes before a timer of the same moment.
+        self.pass_time(self.now_ms + round(minutes * MINUTE_MS) - 1)
+        self.now_ms += 1
 
-    def read(self, *values, risk=0.0, every_minutes=5):
+    def read(self, *values, risk=0.0, every_minutes=5, late_minutes=0):
         for mgdl in values:
             self.wait(every_minutes)
-            reading, risks = Reading(self.now_ms, mgdl), None if risk is None else Risk(risk, LEVEL)
-            sent = self._take(rules.on_reading(self.state, reading, risks, self.rules, self.now_ms))
-        return sent
-
-    def snooze(self, kind, minutes):
-        self.state = rules.snooze(self.state, kind, minutes, self.now_ms)
-
-    def acknowledge(self):
-        for alarm in self.state.standing:
-            self.state = rules.acknowledge(self.state, alarm.id, self.now_ms)
-
-    def _take(self, outcome):
-        self.state, sent = outcome
-        minute = self.now_ms // MINUTE_MS
-        self.sent += [f"{minute} {n.type.removeprefix('alarm.')} {n.alarm.kind}" for n in sent]
-        return sent
+            reading = self.now_ms - late_minutes * MINUTE_MS, mgdl
+            self.post("a", [reading], risk=lambda _: None if risk is None else (risk, LEVEL))
 
 
 def test_a_predicted_low_clears_only_once_the_risk_has_clearly_fallen():
@@ -76,12 +58,14 @@ def test_a_gap_does_not_count_as_recovery():
     assert patient.state.glucose.kind is Kind.LOW
 
 
-def test_an_urgent_low_steps_down_quietly_and_escalates_again():
+def test_an_urgent_low_steps_down_quietly_and_is_new_only_after_15_minutes():
     patient = Patient()
     patient.read(50, 60)
     assert patient.state.glucose.kind is Kind.LOW
-    patient.read(50)
-    assert patient.sent == ["5 raised urgent_low", "15 raised urgent_low"]
+    patient.read(60, 50)
+    assert (patient.state.glucose.id, patient.state.glucose.kind) == ("a1", Kind.URGENT_LOW)
+    patient.read(60, 60, 60, 50)
+    assert patient.sent == ["5 raised urgent_low", "35 repeated low", "40 raised urgent_low"]
 
 
 def test_an_acknowledged_urgent_low_still_repeats():
@@ -139,22 +123,38 @@ def test_silence_repeats_for_a_day_and_then_only_stands():
     assert (len(patient.sent), patient.state.foremost.kind) == (48, Kind.NO_DATA)
 
 
-def test_the_end_of_an_old_file_is_not_silence():
-    state, sent = rules.on_reading(AlarmState(), Reading(0, 50), None, AlarmSettings(), 10**8)
-    assert (sent, rules.next_timer_ms(state, AlarmSettings())) == ([], None)
-
-
-def test_a_feed_that_always_lags_is_silence():
-    for lag_minutes in (22, 60):
+def test_a_feed_that_always_lags_is_reported_once_and_again_when_it_stops():
+    for lag_minutes in (22, 60, 3_000):
         patient = Patient()
-        for mgdl in range(90, 40, -5):
-            patient.wait(5)
-            reading = Reading(patient.now_ms - lag_minutes * MINUTE_MS, mgdl)
-            patient.state, _ = rules.on_reading(
-                patient.state, reading, None, patient.rules, patient.now_ms
-            )
-        assert patient.sent[0].endswith("raised no_data")
-        assert patient.state.foremost.kind is Kind.NO_DATA
+        patient.read(*range(100, 160), late_minutes=lag_minutes)
+        assert [each.split(" ", 1)[1] for each in patient.sent] == ["raised no_data"]
+        assert patient.state.foremost.reason == "late"
+        patient.wait(35)
+        assert (len(patient.sent), patient.state.foremost.reason) == (2, "silent")
+
+
+def test_an_acknowledgement_ends_after_an_hour_however_rare_repeats_are():
+    patient = Patient(repeat_minutes=240)
+    patient.read(65)
+    patient.acknowledge()
+    patient.read(*[65, 64] * 8)
+    assert patient.sent == ["5 raised low", "65 repeated low"]
+
+
+def test_a_low_after_a_recovery_that_came_too_late_to_clear_is_told_at_once():
+    patient = Patient(repeat_minutes=240)
+    patient.read(60, *range(100, 110), 61, late_minutes=25)
+    assert [each for each in patient.sent if "low" in each] == ["5 raised low", "60 repeated low"]
+
+
+def test_a_high_is_raised_once_it_has_lasted_and_gives_way_to_a_low():
+    patient = Patient(high_threshold_mgdl=250, high_minutes=20)
+    patient.snooze(Kind.URGENT_LOW, 60)
+    patient.read(260, 250, 260, 261, 262, 263, 264)
+    patient.cancel_snoozes()
+    patient.snooze(Kind.HIGH, 600)
+    patient.read(65)
+    assert patient.sent == ["35 raised high", "40 raised low", "40 cleared high"]
 
 
 def test_an_acknowledgement_does_not_outlast_a_gap_or_a_step_down():
@@ -166,63 +166,13 @@ def test_an_acknowledgement_does_not_outlast_a_gap_or_a_step_down():
     stepped_down.read(50)
     stepped_down.acknowledge()
     stepped_down.read(*[60] * 6)
-    assert after_gap.sent[-1] == stepped_down.sent[-1] == "35 repeated low"
+    assert (after_gap.sent[-1], stepped_down.sent[-1]) == ("30 repeated low", "35 repeated low")
 
 
 def test_a_low_is_not_repeated_with_a_newer_value_that_is_not_low():
     patient = Patient(no_data_minutes=120)
     patient.read(50)
     patient.wait(28)
-    late = Reading(10 * MINUTE_MS, 150)
-    patient.state, _ = rules.on_reading(patient.state, late, None, patient.rules, patient.now_ms)
+    patient.read(150, every_minutes=0, late_minutes=23)
     patient.wait(60)
-    assert (patient.sent, patient.state.glucose.kind) == (["5 raised urgent_low"], Kind.URGENT_LOW)
-
-
-class AnyHistory(RuleBasedStateMachine):
-    def __init__(self):
-        super().__init__()
-        self.patient = Patient()
-        self.in_urgent_low = False
-
-    @rule(
-        mgdl=st.sampled_from([39, 53.9, 54, 57, 58, 69, 70, 120]),
-        risk=st.sampled_from([None, 0, 0.15, 0.9]),
-        minutes=st.sampled_from([1, 5, 15, 45]),
-    )
-    def reading(self, mgdl, risk, minutes):
-        sent = self.patient.read(mgdl, risk=risk, every_minutes=minutes)
-        if mgdl < 54 and not self.in_urgent_low:
-            assert (NotificationType.RAISED, Kind.URGENT_LOW) in [
-                (n.type, n.alarm.kind) for n in sent
-            ]
-        if mgdl < 70:
-            assert self.patient.state.foremost.kind in (Kind.LOW, Kind.URGENT_LOW)
-        # Judged from the readings alone: 54 to 57 is still the same urgent low.
-        self.in_urgent_low = mgdl < 54 or (self.in_urgent_low and mgdl < 58)
-
-    @rule(kind=st.sampled_from(Kind), minutes=st.sampled_from([5, 60, 720]))
-    def snooze(self, kind, minutes):
-        self.patient.snooze(kind, minutes)
-
-    @rule()
-    def cancel_snoozes(self):
-        self.patient.state = rules.cancel_snooze(self.patient.state)
-
-    @rule()
-    def acknowledge(self):
-        self.patient.acknowledge()
-
-    @rule(minutes=st.sampled_from([10, 40, 2_000]))
-    def silence(self, minutes):
-        before = self.patient.state.glucose
-        self.patient.wait(minutes)
-        assert (before is None) == (self.patient.state.glucose is None)
-
-    @invariant()
-    def the_state_survives_storage(self):
-        assert unpack_alarm_state(pack(self.patient.state)) == self.patient.state
-
-
-TestNothingSilencesANewUrgentLow = AnyHistory.TestCase
-TestNothingSilencesANewUrgentLow.settings = settings(max_examples=100, stateful_step_count=40)
+    assert (patient.sent, patient.state.glucose.kind) == (["5 raised urgent_low"], Kind.LOW)

@@ -12,6 +12,7 @@ from glucast.api.bodies import SmallJsonRoute
 from glucast.api.problems import ProblemError
 from glucast.api.service import TheEngine
 from glucast.core.alarms.state import Kind, Snooze
+from glucast.core.feeds.evidence import Reason
 from glucast.engine.times import to_datetime
 from glucast.store.encoding import PastAlarm
 
@@ -27,6 +28,7 @@ class AlarmEntry(BaseModel):
     state: Literal["standing", "escalated", "cleared"]
     acknowledged_at: datetime | None
     ended_at: datetime | None
+    reason: Reason | None = Field(default=None, description="As in a standing alarm.")
 
     @classmethod
     def of(cls, alarm: PastAlarm) -> Self:
@@ -38,6 +40,7 @@ class AlarmEntry(BaseModel):
                 "state": alarm.outcome,
                 "acknowledged_at": alarm.acknowledged_ms and to_datetime(alarm.acknowledged_ms),
                 "ended_at": alarm.ended_ms and to_datetime(alarm.ended_ms),
+                "reason": alarm.reason,
             }
         )
 
@@ -69,7 +72,7 @@ async def list_alarms(engine: TheEngine, access: Reader) -> list[AlarmEntry]:
 
 @router.post("/alarms/{alarm_id}/ack")
 async def acknowledge_alarm(engine: TheEngine, access: Responder, alarm_id: str) -> AlarmEntry:
-    """Stops this alarm's repeats, except for `urgent_low`. An escalation is still sent."""
+    """Pauses this alarm's repeats, except for `urgent_low`. An escalation is still sent."""
     return AlarmEntry.of(await alarms.acknowledge(engine, access, alarm_id))
 
 

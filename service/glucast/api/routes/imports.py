@@ -68,7 +68,7 @@ async def import_file(
     zone, choices = ZoneInfo(tz) if tz else None, (tuple(column or ()), tuple(sensor_rows or ()))
     options = ReadOptions(zone, date_order, unit, max_bytes, "query", *choices)
     done = await service.importer.import_file(access, await read_body(request, max_bytes), options)
-    readings, events, forecast = done.receipt
+    readings, events, forecast, _ = done.receipt
     return json_response(
         {
             "layout": done.export.layout,

@@ -2,6 +2,8 @@
 
 import asyncio
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
 from itertools import islice
 from typing import Annotated, Any
 
@@ -33,6 +35,7 @@ from glucast.core.records import Events, Readings
 from glucast.core.units import Unit
 from glucast.engine.access import Access
 from glucast.engine.engine import Engine, Write
+from glucast.engine.errors import NotFoundError
 from glucast.engine.patient_settings import settings_from
 from glucast.engine.timeline import RecordChanges
 from glucast.engine.times import rfc3339
@@ -44,6 +47,13 @@ router = APIRouter(prefix="/v1/patients/{patient_id}", tags=["records"])
 _MAX_UNCHECKED_BYTES = 4_096
 _MAX_INLINE_RECORDS = 500
 
+_UNIT_HINT = {
+    "name": "unit",
+    "in": "query",
+    "description": "`mmol/L` names the unit of values up to 35 that have no `unit` of their own.",
+    "schema": {"type": "string"},
+}
+
 Bound = Annotated[str | None, Query(description="RFC 3339 or an epoch number; included.")]
 
 
@@ -51,15 +61,35 @@ Bound = Annotated[str | None, Query(description="RFC 3339 or an epoch number; in
     "/readings",
     response_model=WriteResult,
     dependencies=[BEARER],
-    openapi_extra=one_or_many(NewReading),
+    openapi_extra=one_or_many(NewReading) | {"parameters": [_UNIT_HINT]},
 )
 async def post_readings(request: Request, patient_id: PatientId) -> Response:
     """Stores one reading or many, and returns the forecast. 422 if every one is rejected."""
     access = claimed_access(request, patient_id, Scope.WRITE, may_create=True)
-    parsed = await _parse_body(request, access, parse_reading)
-    changes = RecordChanges(readings=parsed.records)
-    receipt = await service_of(request).engine.write(Write(access, changes))
-    return _result(parsed, receipt.accepted_readings, receipt.forecast)
+    engine, unit = service_of(request).engine, None
+    if request.scope["query_string"]:
+        unit = request.query_params.get("unit") or request.query_params.get("units")
+    try:
+        parsed = await _parse_body(request, access, partial(parse_reading, access.sender, unit))
+    except ProblemError:
+        # Nothing gets through, which `no_data` will tell; but junk creates no patient.
+        with suppress(NotFoundError):
+            await engine.write(
+                Write(access._replace(may_create=False), RecordChanges(unreadable=True))
+            )
+        raise
+    changes = RecordChanges(list(parsed.records.values()), unreadable=bool(parsed.rejected))
+    receipt = await engine.write(Write(access, changes))
+    rejected, usable = parsed.rejected, len(receipt.admitted.readings)
+    if usable < len(parsed.records):
+        verdicts = (
+            (index, receipt.admitted.verdicts[row]) for row, index in enumerate(parsed.records)
+        )
+        rejected += [{"index": i, "reason": each} for i, each in verdicts if isinstance(each, str)]
+        rejected.sort(key=lambda each: each["index"])
+    if not (usable or receipt.admitted.spoiled):
+        _refuse_if_any(rejected)
+    return _result(receipt.accepted_readings, usable, rejected, receipt.forecast)
 
 
 @router.post(
@@ -71,10 +101,14 @@ async def post_readings(request: Request, patient_id: PatientId) -> Response:
 async def post_events(request: Request, patient_id: PatientId) -> Response:
     """Stores insulin, carbs, activity or a sensor change. The same time and type is one event."""
     access = claimed_access(request, patient_id, Scope.WRITE, may_create=True)
-    parsed = await _parse_body(request, access, parse_event)
-    changes = RecordChanges(events=parsed.records)
-    receipt = await service_of(request).engine.write(Write(access, changes))
-    return _result(parsed, receipt.accepted_events, receipt.forecast)
+    engine = service_of(request).engine
+    parse = partial(parse_event, engine.clock(), engine.settings.retention_ms)
+    parsed = await _parse_body(request, access, parse)
+    if not parsed.records:
+        await engine.glance(access)  # A bad token is the first thing to hear of.
+        _refuse_if_any(parsed.rejected)
+    receipt = await engine.write(Write(access, RecordChanges(events=list(parsed.records.values()))))
+    return _result(receipt.accepted_events, len(parsed.records), parsed.rejected, receipt.forecast)
 
 
 @router.get("/readings", response_model=list[HeldReading])
@@ -115,15 +149,13 @@ async def _parse_body(
         await engine.glance(access)
     try:
         items = await read_items(request)
-        limits = engine.clock(), engine.settings.retention_ms
+        now_ms = engine.clock()
         if len(items) > _MAX_INLINE_RECORDS:
-            parsed = await asyncio.to_thread(lambda: parse_records(items, parse, None, *limits))
+            parsed = await asyncio.to_thread(lambda: parse_records(items, parse, None, now_ms))
         else:
-            parsed = parse_records(items, parse, None, *limits)
+            parsed = parse_records(items, parse, None, now_ms)
         if parsed.needs_zone and (zone := settings_from((await engine.load(access)).settings).zone):
-            parsed = await asyncio.to_thread(lambda: parse_records(items, parse, zone, *limits))
-        if parsed.rejected and not parsed.records:
-            raise ProblemError(422, parsed.rejected[0]["reason"], rejected=parsed.rejected)
+            parsed = await asyncio.to_thread(lambda: parse_records(items, parse, zone, now_ms))
     except ProblemError:
         await engine.glance(access)  # A bad token is the first thing to hear of.
         raise
@@ -139,11 +171,18 @@ async def _listing(rows: Iterator[dict[str, Any]]) -> Response:
     return Response(b"[%b]" % b",".join(parts), media_type="application/json")
 
 
-def _result(parsed: Parsed[Record], accepted: int, forecast: bytes) -> Response:
+def _refuse_if_any(rejected: list[dict[str, Any]]) -> None:
+    if rejected:
+        raise ProblemError(422, rejected[0]["reason"], rejected=rejected)
+
+
+def _result(
+    accepted: int, usable: int, rejected: list[dict[str, Any]], forecast: bytes
+) -> Response:
     body = b'{"accepted":%d,"duplicates":%d,"rejected":%b,"forecast":%b}' % (
         accepted,
-        len(parsed.records) - accepted,
-        orjson.dumps(parsed.rejected),
+        usable - accepted,
+        orjson.dumps(rejected),
         forecast,
     )
     return Response(body, media_type="application/json")

@@ -10,7 +10,7 @@ from glucast.actions import webhooks
 from glucast.api.auth import Creator, Manager, Operator
 from glucast.api.bodies import SmallJsonRoute
 from glucast.api.service import TheEngine, service_of
-from glucast.core.alarms.state import Kind
+from glucast.core.alarms.state import USUAL_KINDS, Kind
 from glucast.engine.times import to_datetime
 from glucast.store.encoding import Webhook
 
@@ -21,7 +21,7 @@ class NewWebhook(BaseModel, extra="forbid"):
         default=None,
         min_length=1,
         max_length=10,
-        description="All when left out. `low` does not imply `urgent_low`: name both.",
+        description="All but `high` when left out. `low` does not imply `urgent_low`: name both.",
     )
 
 
@@ -59,7 +59,9 @@ def _routes(prefix: str, tag: str, owner: Any, creator: Any) -> APIRouter:
         """The URL must be public https, unless the operator has admitted its network."""
         service = service_of(request)
         await service.guard.check_new(hook.url)
-        added = await webhooks.add_webhook(service.engine, access, hook.url, hook.kinds or [*Kind])
+        added = await webhooks.add_webhook(
+            service.engine, access, hook.url, hook.kinds or USUAL_KINDS
+        )
         return WebhookWithSecret(secret=added.secret, **_fields(added))
 
     @router.get("")

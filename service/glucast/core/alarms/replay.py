@@ -1,10 +1,13 @@
 """A whole record through the alarm rules, as if each reading arrived at its own time."""
 
 from collections.abc import Iterable, Iterator
+from itertools import repeat
 from typing import NamedTuple
 
 from glucast.core.alarms import rules
 from glucast.core.alarms.state import AlarmSettings, AlarmState, Notification, Risk
+from glucast.core.feeds.evidence import Evidence, view
+from glucast.core.feeds.sources import Head, Survey, Trace
 from glucast.core.records import Readings
 
 
@@ -14,19 +17,25 @@ class Moment(NamedTuple):
 
 
 def replay_alarms(
-    readings: Readings, risks: Iterable[Risk | None], settings: AlarmSettings
+    readings: Readings,
+    risks: Iterable[Risk | None],
+    settings: AlarmSettings | Iterable[AlarmSettings],
 ) -> Iterator[Moment]:
-    """One moment for each distinct reading."""
-    state = AlarmState()
-    for reading, risk in zip(readings.rows(), risks, strict=True):
+    """One moment for each distinct reading. `settings` may give those in force at each."""
+    in_force = repeat(settings, len(readings)) if isinstance(settings, AlarmSettings) else settings
+    time_ms, mgdl = view(readings.time_ms), view(readings.mgdl)
+    state, now_ms = AlarmState(), 0
+    rows = zip(readings.rows(), risks, in_force, strict=True)
+    for count, (reading, risk, chosen) in enumerate(rows, 1):
         sent: list[tuple[int, Notification]] = []
-        now_ms = state.newest.time_ms if state.newest else reading.time_ms
-        while (due_ms := rules.next_timer_ms(state, settings)) is not None:
+        while (due_ms := rules.next_timer_ms(state, chosen)) is not None:
             if due_ms >= reading.time_ms:
                 break
             now_ms = max(now_ms, due_ms)
-            state, notifications = rules.on_timer(state, settings, now_ms)
+            state, notifications = rules.on_timer(state, chosen, now_ms)
             sent += [(now_ms, notification) for notification in notifications]
-        state, notifications = rules.on_reading(state, reading, risk, settings, reading.time_ms)
-        sent += [(reading.time_ms, notification) for notification in notifications]
+        now_ms, head, so_far = reading.time_ms, Head(reading), Trace(time_ms[:count], mgdl[:count])
+        evidence = Evidence(Survey(head, [head], head), so_far, so_far, state.senders)
+        state, notifications = rules.on_write(state, evidence, risk, chosen, now_ms)
+        sent += [(now_ms, notification) for notification in notifications]
         yield Moment(state, sent)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from glucast.core.alarms.replay import replay_alarms
-from glucast.core.alarms.state import AlarmSettings, Kind, NotificationType, Risk
+from glucast.core.alarms.state import SEVERITY, AlarmSettings, Kind, NotificationType, Risk
 from glucast.core.records import Flags, Floats, Ints, Readings
 from glucast.core.resampling import MAX_GAP_MS
 from glucast.core.units import DAY_MS, HOUR_MS, MINUTE_MS, STEP_MS
@@ -108,7 +108,7 @@ def score_alarms(
 
     `utc_offset_minutes` has one value for each reading, NaN where the time zone is unknown.
     """
-    lows = sorted((time_ms, kind) for time_ms, kind in sent if kind is not Kind.NO_DATA)
+    lows = sorted((time_ms, kind) for time_ms, kind in sent if kind in SEVERITY)
     sent_ms = np.array([time_ms for time_ms, _ in lows], np.int64)
     predicted_ms = sent_ms[np.array([kind is Kind.PREDICTED_LOW for _, kind in lows], bool)]
     false_ms = predicted_ms[~goes_low(readings, predicted_ms, _WARNING_MS, low_threshold_mgdl)]

@@ -6,7 +6,10 @@ They are stored as arrays, by position: add a field only at the end, with a defa
 from enum import StrEnum
 from typing import NamedTuple
 
+from glucast.core.feeds.evidence import Reason
+from glucast.core.feeds.senders import Senders
 from glucast.core.records import Reading
+from glucast.core.units import LOW_MGDL
 
 
 class Kind(StrEnum):
@@ -14,6 +17,12 @@ class Kind(StrEnum):
     LOW = "low"
     URGENT_LOW = "urgent_low"
     NO_DATA = "no_data"
+    HIGH = "high"
+
+
+# What a receiver is sent unless it names its own kinds.
+USUAL_KINDS = (Kind.PREDICTED_LOW, Kind.LOW, Kind.URGENT_LOW, Kind.NO_DATA)
+SEVERITY = {Kind.PREDICTED_LOW: 1, Kind.LOW: 2, Kind.URGENT_LOW: 3}
 
 
 class Sensitivity(StrEnum):
@@ -29,10 +38,14 @@ class NotificationType(StrEnum):
 
 
 class AlarmSettings(NamedTuple):
-    low_threshold_mgdl: float = 70
+    """Those in force at one moment; the night may have others than the day."""
+
+    low_threshold_mgdl: float = LOW_MGDL
     sensitivity: Sensitivity = Sensitivity.BALANCED
     repeat_minutes: float = 30
     no_data_minutes: float = 30
+    high_threshold_mgdl: float | None = None
+    high_minutes: float = 60
 
 
 class Risk(NamedTuple):
@@ -45,12 +58,40 @@ class Alarm(NamedTuple):
     kind: Kind
     since_ms: int
     sent_ms: int | None = None  # None while a snooze has kept it quiet from the start
-    acknowledged_ms: int | None = None
+    acknowledged_ms: int | None = None  # None again once the acknowledgement has ended
     announced: tuple[Kind, ...] = ()  # kinds sent for it and for those it escalated from
+    reason: Reason | None = None
+    answered_ms: int | None = None  # the latest acknowledgement, ended or not
 
     @property
     def id(self) -> str:
         return f"a{self.number}"
+
+
+class Low(NamedTuple):
+    """The measured low that stands, through all its escalations. Times are readings' times."""
+
+    began_ms: int
+    seen_ms: int  # of the latest low reading that was judged
+    reading: Reading | None  # the lowest current one; None while no source is low
+    urgent_seen_ms: int | None = None
+    urgent_sent_ms: int | None = None
+    acknowledged_seen_ms: int | None = None  # `seen_ms` when it was acknowledged
+    owed: bool = False  # a silence has ended, so the next low reading is told at once
+
+
+class Prediction(NamedTuple):
+    """What the rule for predicted lows remembers."""
+
+    fallen_since_ms: int | None = None
+    cleared_ms: int | None = None
+
+
+class Trouble(NamedTuple):
+    """The latest sign of a feed that is alive and yet of no use."""
+
+    reason: Reason
+    at_ms: int
 
 
 class Snooze(NamedTuple):
@@ -59,25 +100,37 @@ class Snooze(NamedTuple):
 
 
 class AlarmState(NamedTuple):
-    newest: Reading | None = None
+    newest: Reading | None = None  # of the source that is followed: the forecast's `current`
     heard_ms: int | None = None  # silence counts from here: the newest reading that came in time
     glucose: Alarm | None = None
     silence: Alarm | None = None  # stands beside a low, since silence never clears one
-    above_low_since_ms: int | None = None
-    above_urgent_since_ms: int | None = None
+    high: Alarm | None = None
+    low: Low | None = None
     snoozes: tuple[Snooze, ...] = ()
     alarms_raised: int = 0
+    trouble: Trouble | None = None
+    threshold_mgdl: float | None = None  # that was last in force
+    clock_ms: int = 0  # the server's, at the latest change
+    senders: Senders = Senders()
+    prediction: Prediction = Prediction()
+    # A low from a sender whose clock is wrong, while no other sender has a fresh reading.
+    misdated_low: Reading | None = None
+
+    @property
+    def tracks(self) -> tuple[Alarm | None, ...]:
+        """One alarm can stand on each."""
+        return self.glucose, self.silence, self.high
 
     @property
     def standing(self) -> list[Alarm]:
-        return [alarm for alarm in (self.glucose, self.silence) if alarm]
+        return [alarm for alarm in self.tracks if alarm]
 
     @property
     def foremost(self) -> Alarm | None:
-        """A measured low outranks silence; silence outranks a prediction that has gone old."""
-        if self.glucose and self.glucose.kind is not Kind.PREDICTED_LOW:
-            return self.glucose
-        return self.silence or self.glucose
+        """A measured low outranks silence, which outranks a prediction that has gone old."""
+        if self.low or (self.silence and self.silence.reason is Reason.LATE):
+            return self.glucose or self.silence or self.high
+        return self.silence or self.glucose or self.high
 
 
 class Notification(NamedTuple):

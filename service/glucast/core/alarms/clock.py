@@ -1,0 +1,59 @@
+"""What the alarms do when the server's own clock goes back: guarantee 4.
+
+A clock that jumped ahead and has returned looks the same as one that is now wrong. Either way no
+wait may grow by the jump, and no held reading may pass for fresh because of it.
+"""
+
+from typing import Any, TypeVar
+
+from glucast.core.alarms.state import AlarmState, Snooze
+from glucast.core.feeds.senders import Rewind, Senders
+from glucast.core.forecast import FRESH_MS
+from glucast.core.plausibility import MAX_AHEAD_MS
+
+Value = TypeVar("Value")
+
+
+def has_gone_back(state: AlarmState, now_ms: int) -> bool:
+    return state.clock_ms > now_ms + MAX_AHEAD_MS
+
+
+def is_fresh(state: AlarmState, now_ms: int) -> bool:
+    """Whether the state's newest reading may be shown as current."""
+    newest, rewind = state.newest, state.senders.rewind
+    if newest is None or not -MAX_AHEAD_MS <= now_ms - newest.time_ms <= FRESH_MS:
+        return False
+    return not has_gone_back(state, now_ms) and (not rewind or rewind.vouches_for(newest.time_ms))
+
+
+def brought_to(state: AlarmState, now_ms: int) -> AlarmState:
+    """The state as the rules may take it at that time."""
+    if not has_gone_back(state, now_ms):
+        return state._replace(clock_ms=max(now_ms, state.clock_ms))
+    jump_ms, senders = state.clock_ms - now_ms, state.senders
+    rewind = senders.rewind
+    if state.newest:
+        newest_ms = max(state.newest.time_ms, min(state.heard_ms or 0, state.clock_ms))
+        rewind = Rewind(max(newest_ms, rewind.until_ms if rewind else 0))
+    return _clamped(state._replace(senders=Senders()), now_ms)._replace(
+        newest=state.newest,
+        # Each keeps the time that it had left; one that had run out does not come back.
+        snoozes=tuple(
+            Snooze(kind, until_ms - jump_ms)
+            for kind, until_ms in state.snoozes
+            if until_ms > state.clock_ms
+        ),
+        senders=senders._replace(doubts=(), rewind=rewind, late_low_ms=None),
+    )
+
+
+def _clamped(value: Value, now_ms: int) -> Value:
+    """Every field of a named tuple that holds a past time, at any depth, is at most now."""
+    fields: Any = value
+    if not hasattr(fields, "_asdict"):
+        return value
+    clamped: Value = fields._make(
+        min(each, now_ms) if name.endswith("_ms") and each else _clamped(each, now_ms)
+        for name, each in fields._asdict().items()
+    )
+    return clamped

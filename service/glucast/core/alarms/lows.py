@@ -1,0 +1,183 @@
+"""Measured lows: guarantees 1, 2, 3 and 6. They need no model."""
+
+from bisect import bisect_left
+from itertools import pairwise
+from math import inf
+
+from glucast.core.alarms.state import SEVERITY, Alarm, AlarmSettings, AlarmState, Kind, Low
+from glucast.core.alarms.turn import JITTER_MS, RECOVERY_MS, Turn, has_stayed, snoozed_until_ms
+from glucast.core.feeds.evidence import Evidence, Reason
+from glucast.core.feeds.sources import Trace
+from glucast.core.forecast import FRESH_MS
+from glucast.core.records import Reading
+from glucast.core.resampling import MAX_GAP_MS
+from glucast.core.units import MINUTE_MS, URGENT_MGDL
+
+# Clear of 54 by more than sensor noise.
+STEP_DOWN_MGDL = 58
+# This far above the threshold, the low that was acknowledged is over, however briefly.
+_RECOVERED_BY_MGDL = 10
+_SAME_URGENT_LOW_MS = 15 * MINUTE_MS
+
+
+def judge(turn: Turn, evidence: Evidence) -> None:
+    candidates = [head.reading for head in evidence.sources.current]
+    if evidence.misdated:
+        candidates.append(evidence.misdated)
+    lowest = min(candidates, key=lambda reading: reading.mgdl, default=None)
+    is_low = lowest is not None and lowest.mgdl < turn.settings.low_threshold_mgdl
+    if turn.state.low and evidence.has_news:
+        _review(turn, evidence, lowest, is_low)
+    if lowest and is_low:
+        _tell(turn, evidence, lowest)
+
+
+def due_ms(state: AlarmState, settings: AlarmSettings, early_ms: int = 0) -> int | None:
+    """When the standing low is next to be told, if a source is still low."""
+    alarm, low = state.glucose, state.low
+    if not (alarm and low and low.reading and low.reading.mgdl < settings.low_threshold_mgdl):
+        return None
+    if alarm.acknowledged_ms is not None and alarm.kind is not Kind.URGENT_LOW:
+        return None
+    # Only a notification that was as severe counts as having told of it.
+    sent_ms = low.urgent_sent_ms if alarm.kind is Kind.URGENT_LOW else alarm.sent_ms
+    wait_ms = round(settings.repeat_minutes * MINUTE_MS) - early_ms
+    return max(snoozed_until_ms(state, alarm.kind), 0 if sent_ms is None else sent_ms + wait_ms)
+
+
+def send(turn: Turn) -> None:
+    alarm, low = _standing(turn)
+    turn.send(alarm)
+    urgent_sent_ms = turn.now_ms if alarm.kind is Kind.URGENT_LOW else low.urgent_sent_ms
+    turn.update(low=low._replace(urgent_sent_ms=urgent_sent_ms, owed=False))
+
+
+def end_acknowledgement(turn: Turn, alarm: Alarm | None) -> None:
+    """Guarantee 2: the next low reading is then told at once."""
+    if alarm and alarm.acknowledged_ms is not None:
+        turn.put(alarm._replace(acknowledged_ms=None))
+        if turn.state.low and alarm.kind in SEVERITY:
+            turn.update(low=turn.state.low._replace(owed=True))
+
+
+def _tell(turn: Turn, evidence: Evidence, lowest: Reading) -> None:
+    """Guarantee 1: a low is heard."""
+    threshold_mgdl = turn.settings.low_threshold_mgdl
+    before = turn.state.low
+    low = before or Low(lowest.time_ms, lowest.time_ms, None)
+    is_another = lowest != low.reading or any(
+        head.is_new and head.reading.mgdl < threshold_mgdl for head in evidence.sources.current
+    )
+    # Late or misdated readings showed a recovery that they could not confirm; this is a new low.
+    if low.reading is None and lowest.time_ms - low.seen_ms > RECOVERY_MS + MAX_GAP_MS:
+        low = low._replace(owed=True)
+    alarm = turn.state.glucose if before else None
+    if lowest.mgdl < URGENT_MGDL:
+        seen_ms = low.urgent_seen_ms
+        # Guarantee 3: noise around 54 is one urgent low.
+        is_same = seen_ms is not None and lowest.time_ms - seen_ms <= _SAME_URGENT_LOW_MS
+        if alarm is None or not (alarm.kind is Kind.URGENT_LOW or is_same):
+            # That snooze was for an earlier urgent low. A new one is never silenced.
+            snoozes = (each for each in turn.state.snoozes if each.kind is not Kind.URGENT_LOW)
+            turn.update(snoozes=tuple(snoozes))
+            turn.raise_alarm(Kind.URGENT_LOW, lowest.time_ms)
+            low = low._replace(urgent_sent_ms=None)
+        elif alarm.kind is not Kind.URGENT_LOW:
+            turn.put(alarm._replace(kind=Kind.URGENT_LOW, acknowledged_ms=None))
+        low = low._replace(urgent_seen_ms=max(lowest.time_ms, seen_ms or 0))
+    elif alarm is None:
+        turn.raise_alarm(Kind.LOW, lowest.time_ms)
+    turn.update(low=low._replace(reading=lowest, seen_ms=max(lowest.time_ms, low.seen_ms)))
+
+    # A low that is owed does not wait for its repeat, though a snooze still holds it.
+    early_ms = turn.now_ms if low.owed and is_another else JITTER_MS
+    when_ms = due_ms(turn.state, turn.settings, early_ms)
+    if when_ms is not None and when_ms <= turn.now_ms:
+        send(turn)
+
+
+def _review(turn: Turn, evidence: Evidence, lowest: Reading | None, is_low: bool) -> None:
+    """What new readings, corrections and deletes mean for the low that stands."""
+    threshold_mgdl = turn.settings.low_threshold_mgdl
+    alarm, low = _standing(turn)
+    since_ms = low.began_ms - RECOVERY_MS
+    withdrawn = [each for each in evidence.withdrawn if each.time_ms >= since_ms]
+    lost_a_low = any(each.mgdl < threshold_mgdl for each in withdrawn)
+    if not is_low:
+        if lost_a_low and _last_below_ms(evidence.held, threshold_mgdl, since_ms) is None:
+            turn.clear(alarm, Reason.WITHDRAWN)
+        elif _has_recovered(turn, evidence, low):
+            turn.clear(alarm)
+        if turn.state.glucose is None:
+            turn.update(low=None)
+            return
+
+    if alarm.acknowledged_ms is not None and _outlives_acknowledgement(turn, evidence, withdrawn):
+        end_acknowledgement(turn, alarm)
+        alarm, low = _standing(turn)
+    if any(each.mgdl < URGENT_MGDL for each in withdrawn):
+        low = low._replace(urgent_seen_ms=_last_below_ms(evidence.held, URGENT_MGDL, since_ms))
+    if alarm.kind is Kind.URGENT_LOW and _steps_down(evidence, lowest, low):
+        turn.put(alarm._replace(kind=Kind.LOW, acknowledged_ms=None))
+    if not is_low:
+        # With nothing current to go by, the last reading is all that is known.
+        newest = None if lowest else turn.state.newest
+        low = low._replace(reading=newest if newest and newest.mgdl < threshold_mgdl else None)
+    turn.update(low=low)
+
+
+def _has_recovered(turn: Turn, evidence: Evidence, low: Low) -> bool:
+    """Guarantee 6: a clear is true."""
+    newest, _, followed, _ = evidence.sources
+    if not (newest and followed) or turn.now_ms - newest.reading.time_ms > FRESH_MS:
+        return False
+    # A misdated low is not among the readings held.
+    if newest.reading.time_ms - low.seen_ms < RECOVERY_MS - JITTER_MS:
+        return False
+    since_ms = followed.reading.time_ms - RECOVERY_MS
+    return has_stayed(evidence.held, since_ms, turn.settings.low_threshold_mgdl, inf)
+
+
+def _steps_down(evidence: Evidence, lowest: Reading | None, low: Low) -> bool:
+    if low.urgent_seen_ms is None:
+        return True
+    if lowest is None or lowest.mgdl < URGENT_MGDL:
+        return False
+    since_ms = lowest.time_ms - RECOVERY_MS
+    return lowest.mgdl >= STEP_DOWN_MGDL or (
+        low.urgent_seen_ms < since_ms and has_stayed(evidence.held, since_ms, URGENT_MGDL, inf)
+    )
+
+
+def _outlives_acknowledgement(turn: Turn, evidence: Evidence, withdrawn: list[Reading]) -> bool:
+    """Guarantee 2: whether the low that was acknowledged may have ended, or never have been."""
+    threshold_mgdl = turn.settings.low_threshold_mgdl
+    alarm, low = _standing(turn)
+    since_ms = low.acknowledged_seen_ms or low.seen_ms
+    for time_ms, mgdl in withdrawn:
+        was_its_own = mgdl < threshold_mgdl and time_ms in (alarm.since_ms, low.began_ms, since_ms)
+        if was_its_own and not _last_below_ms(evidence.held, threshold_mgdl, time_ms, time_ms):
+            return True
+    misdated = evidence.misdated
+    if misdated and (misdated.mgdl < threshold_mgdl or not evidence.sources.current):
+        times_ms, values = [low.seen_ms, misdated.time_ms], [misdated.mgdl]
+    else:
+        first = bisect_left(evidence.series.time_ms, since_ms + JITTER_MS)
+        times_ms = [since_ms, *evidence.series.time_ms[first:]]
+        values = list(evidence.series.mgdl[first:])
+    has_gap = any(later - earlier > MAX_GAP_MS for earlier, later in pairwise(times_ms))
+    return has_gap or max(values, default=0) >= threshold_mgdl + _RECOVERED_BY_MGDL
+
+
+def _last_below_ms(
+    held: Trace, line_mgdl: float, since_ms: int, until_ms: float = inf
+) -> int | None:
+    rows = range(len(held.time_ms) - 1, bisect_left(held.time_ms, since_ms) - 1, -1)
+    below = (held.time_ms[row] for row in rows if held.mgdl[row] < line_mgdl)
+    return next((time_ms for time_ms in below if time_ms <= until_ms), None)
+
+
+def _standing(turn: Turn) -> tuple[Alarm, Low]:
+    assert turn.state.glucose
+    assert turn.state.low
+    return turn.state.glucose, turn.state.low

@@ -1,0 +1,162 @@
+"""What a write leaves known of each patient's glucose: all that the alarm rules are given."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from glucast.core.deduplication import distinct
+from glucast.core.feeds import sources
+from glucast.core.feeds.held import Held, Merged
+from glucast.core.feeds.intake import Admitted, note_arrivals
+from glucast.core.feeds.senders import Senders
+from glucast.core.feeds.sources import Survey, Trace
+from glucast.core.forecast import FRESH_MS
+from glucast.core.plausibility import MAX_AHEAD_MS
+from glucast.core.records import Ints, Reading, Readings
+from glucast.core.resampling import MAX_GAP_MS
+from glucast.core.units import DAY_MS
+from glucast.core.windows import RECENT_MS
+
+# Many patients lie end to end on one time axis, this far apart, so that a batch is one NumPy job.
+# Whole weeks, so that a move changes neither the time of day nor the weekday; and longer than the
+# epoch is old, so that dividing by it tells whose record a time is.
+STRIDE_MS = 7 * 10_000 * DAY_MS
+
+
+class Reason(StrEnum):
+    """Why nothing is being watched; or, the last, why an alarm ended early."""
+
+    SILENT = "silent"
+    LATE = "late"
+    REJECTED = "rejected"
+    CLOCK = "clock"
+    FROZEN = "frozen"
+    WITHDRAWN = "withdrawn"
+
+
+class Evidence(NamedTuple):
+    sources: Survey
+    held: Trace  # every reading whose time can be believed
+    series: Trace  # the distinct readings of the source that is followed
+    senders: Senders
+    changed: bool = True  # whether the write changed any reading, backfill included
+    has_news: bool = True  # whether it changed more than backfill
+    live: bool = True
+    withdrawn: Sequence[Reading] = ()
+    # The lowest newest reading of senders whose clocks are wrong, at the time it arrived.
+    misdated: Reading | None = None
+    refusal: Reason | None = None
+
+
+class Delivery(NamedTuple):
+    """One patient's part of a batch."""
+
+    admitted: Admitted
+    threshold_mgdl: float
+    live: bool = True
+    unreadable: bool = False  # some of what was sent could not even be offered
+
+
+def gather(
+    merged: Merged, deliveries: Sequence[Delivery], now_ms: int
+) -> tuple[Readings, list[Evidence]]:
+    """The series to forecast from, still end to end, and each patient's evidence."""
+    held, is_new = merged.held, merged.is_new
+    true_ms = held.time_ms % STRIDE_MS
+    edges = stretches(held.time_ms, len(deliveries))
+    changed = np.diff(stretches(held.time_ms[is_new], len(deliveries))).tolist()
+    senders = [each.admitted.senders for each in deliveries]
+    if any(each.rewind for each in senders) or (true_ms > now_ms + MAX_AHEAD_MS).any():
+        believed = np.ones(len(held), np.bool_)
+        for row, own in enumerate(map(slice, edges, edges[1:])):
+            senders[row] = note_arrivals(senders[row], true_ms[own][is_new[own]].tolist())
+            believed[own] = sources.believable(true_ms[own], senders[row], now_ms)
+        held, is_new, true_ms = held[believed], is_new[believed], true_ms[believed]
+        edges = stretches(held.time_ms, len(deliveries))
+
+    # Nearly every patient has one label, and then there is nothing to tell apart.
+    turns = np.flatnonzero(held.label[1:] != held.label[:-1])
+    owners = held.time_ms[turns] // STRIDE_MS
+    mixed = set(owners[owners == held.time_ms[turns + 1] // STRIDE_MS].tolist())
+    in_series = np.ones(len(held), np.bool_)
+    time_ms, mgdl, label, new = map(view, (true_ms, held.mgdl, held.label, is_new))
+    surveyed = []
+    for row, (_, threshold_mgdl, live, _) in enumerate(deliveries):
+        own, rivals = slice(edges[row], edges[row + 1]), {}
+        trace = Trace(time_ms[own], mgdl[own], label[own], new[own])
+        if row in mixed:
+            first = bisect_left(trace.time_ms, now_ms - FRESH_MS - RECENT_MS)
+            own = slice(own.start + first, own.stop)
+            recent = Held(true_ms[own], held.mgdl[own], held.label[own])
+            rivals = sources.find_rivals(recent, threshold_mgdl)
+        found = sources.survey(trace, rivals, senders[row], threshold_mgdl, now_ms, live)
+        if rivals and found.followed:
+            in_series[own] = sources.in_series_of(found.followed.label, recent, rivals)
+            senders[row] = sources.note_late_lows(senders[row], found, threshold_mgdl, now_ms)
+        surveyed.append((found, trace))
+
+    thresholds_mgdl = np.repeat([each.threshold_mgdl for each in deliveries], np.diff(edges))
+    followed = in_series if mixed else slice(None)
+    series = distinct(held.readings[followed], thresholds_mgdl[followed])
+    edges = stretches(series.time_ms, len(deliveries))
+    time_ms, mgdl = view(series.time_ms % STRIDE_MS), view(series.mgdl)
+    withdrawn: dict[int, list[Reading]] = {}
+    for moved_ms, old_mgdl in merged.withdrawn:
+        withdrawn.setdefault(moved_ms // STRIDE_MS, []).append(
+            Reading(moved_ms % STRIDE_MS, old_mgdl)
+        )
+
+    evidence = []
+    for row, (delivery, (found, trace)) in enumerate(zip(deliveries, surveyed, strict=True)):
+        own, newest = slice(edges[row], edges[row + 1]), found.newest
+        has_news = (
+            (newest is not None and newest.is_new)
+            or any(head.is_new for head in found.current)
+            or row in withdrawn
+            or delivery.admitted.wrong_clock_spoke
+        )
+        evidence.append(
+            Evidence(
+                found,
+                trace,
+                Trace(time_ms[own], mgdl[own]),
+                senders[row],
+                has_news or changed[row] > 0,
+                has_news,
+                delivery.live,
+                withdrawn.get(row, ()),
+                _misdated(senders[row], now_ms) if senders[row].doubts else None,
+                _refusal(delivery, trace),
+            )
+        )
+    return series, evidence
+
+
+def stretches(time_ms: Ints, patients: int) -> list[int]:
+    """Where each patient's stretch of a sorted axis starts, and where the last one ends."""
+    edges: list[int] = np.searchsorted(time_ms, np.arange(patients + 1) * STRIDE_MS).tolist()
+    return edges
+
+
+def view(array: Any) -> Sequence[Any]:
+    """Gives plain numbers, several times faster than the array does."""
+    return np.ascontiguousarray(array).data
+
+
+def _misdated(senders: Senders, now_ms: int) -> Reading | None:
+    newest = (doubt.newest for doubt in senders.doubts if doubt.newest)
+    recent = (each for each in newest if now_ms - each.time_ms <= MAX_GAP_MS)
+    return min(recent, key=lambda each: each.mgdl, default=None)
+
+
+def _refusal(delivery: Delivery, held: Trace) -> Reason | None:
+    if delivery.admitted.clock_ahead:
+        return Reason.CLOCK
+    refused_ms = delivery.admitted.newest_refused_ms
+    # An old status code that is sent again with the history says nothing of the present.
+    if refused_ms is not None and not (len(held.time_ms) and refused_ms < held.time_ms[-1]):
+        return Reason.REJECTED
+    return Reason.REJECTED if delivery.unreadable else None

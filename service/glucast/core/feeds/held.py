@@ -1,0 +1,83 @@
+"""The readings that are held, each with its sender's label, and how new ones join them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from glucast.core.deduplication import within_density
+from glucast.core.feeds.senders import LABEL_BITS, is_named
+from glucast.core.records import Flags, Floats, Ints, Reading, Readings, Selection
+
+
+@dataclass(frozen=True, slots=True)
+class Held:
+    """In time order. Two readings share a time only if they name different sources."""
+
+    time_ms: Ints
+    mgdl: Floats
+    label: Ints
+
+    @classmethod
+    def of(cls, rows: Sequence[tuple[int, float, int]] = ()) -> Self:
+        time_ms, mgdl, label = zip(*rows, strict=True) if rows else ((), (), ())
+        return cls(np.array(time_ms, np.int64), np.array(mgdl, float), np.array(label, np.int64))
+
+    def __len__(self) -> int:
+        return len(self.time_ms)
+
+    def __getitem__(self, selection: Selection) -> "Held":
+        return Held(self.time_ms[selection], self.mgdl[selection], self.label[selection])
+
+    @property
+    def readings(self) -> Readings:
+        return Readings(self.time_ms, self.mgdl)
+
+
+class Merged(NamedTuple):
+    held: Held
+    is_new: Flags  # added or corrected
+    withdrawn: list[Reading]  # deleted, or as they were before a correction
+
+
+def merge(held: Held, new: Held, removed: Sequence[tuple[int, int]] = ()) -> Merged:
+    """`removed` holds times and labels, and applies first."""
+    withdrawn: list[Reading] = []
+    if removed:
+        keys = [time_ms << LABEL_BITS | label for time_ms, label in removed]
+        gone = np.isin(held.time_ms << LABEL_BITS | held.label, keys)
+        held, withdrawn = held[~gone], held[gone].readings.rows()
+    time_ms = np.concatenate([held.time_ms, new.time_ms])
+    order = np.argsort(time_ms, kind="stable")
+    mgdl, label = np.concatenate([held.mgdl, new.mgdl]), np.concatenate([held.label, new.label])
+    both, is_new = Held(time_ms, mgdl, label)[order], order >= len(held)
+    later = np.flatnonzero((both.time_ms[1:] == both.time_ms[:-1]) & is_new[1:]) + 1
+    if len(later):
+        kept = np.ones(len(both), np.bool_)
+        first = np.searchsorted(both.time_ms, both.time_ms[later])
+        # Most are history that is sent again, which needs no closer look.
+        again = (first == later - 1) & (both.mgdl[first] == both.mgdl[later])
+        again &= both.label[first] == both.label[later]
+        kept[later[again]] = False
+        for row, start in zip(later[~again].tolist(), first[~again].tolist(), strict=True):
+            earlier = [each for each in range(start, row) if kept[each]]
+            if (target := _corrected_by(both, row, earlier)) is not None:
+                kept[row] = False
+                if is_named(both.label[row]):
+                    both.label[target] = both.label[row]
+                if both.mgdl[target] != both.mgdl[row]:
+                    if not is_new[target]:
+                        withdrawn.append(Reading(int(both.time_ms[row]), float(both.mgdl[target])))
+                    both.mgdl[target], is_new[target] = both.mgdl[row], True
+        both, is_new = both[kept], is_new[kept]
+    spared = within_density(both.time_ms, both.mgdl)
+    return Merged(both[spared], is_new[spared], withdrawn)
+
+
+def _corrected_by(held: Held, row: int, same_time: list[int]) -> int | None:
+    """The same time is a correction, unless both readings name a source and those differ."""
+    label = held.label[row]
+    if is_named(label):
+        same_time = [i for i in same_time if held.label[i] == label or not is_named(held.label[i])]
+    return min(same_time, key=lambda i: abs(held.mgdl[i] - held.mgdl[row]), default=None)

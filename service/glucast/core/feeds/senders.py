@@ -1,0 +1,73 @@
+"""Who sent a reading, and what is remembered of a patient's senders between requests.
+
+A sender is a checksum of its name. A held reading has room only for a label: the sender's place in
+the patient's table. In both, the lowest bit says that the reading itself named its source.
+"""
+
+from typing import NamedTuple
+from zlib import crc32
+
+from glucast.core.records import Reading
+
+# The sender and the label of an import, and of what store format 1 holds.
+NOBODY = 0
+LABEL_BITS = 6
+_PLACES = 2 ** (LABEL_BITS - 1) - 1
+_MAX_NAME_LENGTH = 100
+
+
+def sender_of(name: str, named_by_reading: bool = False) -> int:
+    text = name[:_MAX_NAME_LENGTH].encode(errors="replace")
+    return (crc32(text) or 1) << 1 | named_by_reading
+
+
+def sender_named_in(record: dict[str, object], otherwise: int) -> int:
+    for field in ("source", "device"):
+        if isinstance(name := record.get(field), str) and name.strip():
+            return sender_of(name.strip(), named_by_reading=True)
+    return otherwise
+
+
+def is_named(sender_or_label: int) -> bool:
+    return bool(sender_or_label & 1)
+
+
+# The tuples below are stored by position: add a field only at the end, with a default.
+
+
+class Doubt(NamedTuple):
+    """What a sender has stamped in the future."""
+
+    sender: int
+    ahead: int = 0  # new future readings, since it last sent a batch with a true clock
+    marks: tuple[int, ...] = ()  # to know the readings that were set aside when they come again
+    newest: Reading | None = None  # at the time it arrived; only while the clock is wrong
+
+
+class Rewind(NamedTuple):
+    """After the server's clock has gone back, a held reading's time no longer tells its age."""
+
+    until_ms: int  # readings stamped later than this are past the doubt
+    arrived_ms: tuple[int, ...] = ()  # the times of the readings that have come since
+
+    def vouches_for(self, time_ms: int) -> bool:
+        return time_ms > self.until_ms or time_ms in self.arrived_ms
+
+
+class Senders(NamedTuple):
+    labels: tuple[tuple[int, int], ...] = ()  # sender and label, the latest to send first
+    doubts: tuple[Doubt, ...] = ()
+    rewind: Rewind | None = None
+    late_low_ms: int | None = None  # when a low last came late from a source that is not the newest
+
+    def labelling(self, sender: int) -> tuple["Senders", int]:
+        """A full table gives up the place of the sender that has been quiet for longest."""
+        if sender == NOBODY:
+            return self, NOBODY
+        if self.labels and self.labels[0][0] == sender:
+            return self, self.labels[0][1]
+        others = dict(self.labels)
+        if (label := others.pop(sender, None)) is None:
+            place = len(others) + 1 if len(others) < _PLACES else others.popitem()[1] >> 1
+            label = place << 1 | is_named(sender)
+        return self._replace(labels=((sender, label), *others.items())), label

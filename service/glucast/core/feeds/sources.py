@@ -1,0 +1,164 @@
+"""Tells a patient's sensors apart, and finds the newest reading of each.
+
+A label is not yet a second sensor: an app may label its backfill differently, and one sensor can
+arrive by two paths. Two labels are separate sources once one has a reading for a time that the
+other covers, and they disagree. All else is one series, in which only the newest reading counts.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from glucast.core.deduplication import TWIN_MS, disagree
+from glucast.core.feeds.held import Held
+from glucast.core.feeds.intake import LIVE_MS
+from glucast.core.feeds.senders import NOBODY, Senders
+from glucast.core.forecast import FRESH_MS
+from glucast.core.plausibility import MAX_AHEAD_MS
+from glucast.core.records import Flags, Ints, Reading
+from glucast.core.resampling import MAX_GAP_MS
+from glucast.core.units import HOUR_MS, STEP_MS
+
+# Two labels are one series again once they have agreed for this long.
+_SEPARATE_MS = 2 * HOUR_MS
+# A longer wait than this many usual ones is a gap, which another label may fill.
+_CADENCE_SLACK = 1.5
+
+# For each label: the labels that it has disagreed with, and when it last did.
+Rivals = dict[int, dict[int, int]]
+
+
+class Trace(NamedTuple):
+    """A patient's readings in time order, as sequences that are quick to index one by one."""
+
+    time_ms: Sequence[int]
+    mgdl: Sequence[float]
+    label: Sequence[int] = ()
+    is_new: Sequence[bool] = ()
+
+
+class Head(NamedTuple):
+    """A source's newest reading. Of twins that disagree, it is the lower."""
+
+    reading: Reading
+    label: int = NOBODY
+    is_new: bool = True
+    is_disputed: bool = False
+
+
+class Survey(NamedTuple):
+    newest: Head | None  # of all, whatever its age
+    current: list[Head]  # those that are recent enough to alarm on
+    followed: Head | None  # by the forecast
+    sources_disagree: bool = False
+
+
+def believable(time_ms: Ints, senders: Senders, now_ms: int) -> Flags:
+    """The held readings whose time tells their age."""
+    believed: Flags = time_ms <= now_ms + MAX_AHEAD_MS
+    if rewind := senders.rewind:
+        doubted = (time_ms >= now_ms - LIVE_MS) & (time_ms <= rewind.until_ms)
+        believed &= ~doubted | np.isin(time_ms, rewind.arrived_ms)
+    return believed
+
+
+def find_rivals(held: Held, threshold_mgdl: float) -> Rivals:
+    rivals: Rivals = defaultdict(dict)
+    labels = set(held.label.tolist()) - {NOBODY}
+    for label in labels if len(labels) > 1 else ():
+        others = held[(held.label != label) & (held.label != NOBODY)]
+        odd = others[_contradicted(others, held[held.label == label], threshold_mgdl)]
+        for other, time_ms in dict(
+            zip(odd.label.tolist(), odd.time_ms.tolist(), strict=True)
+        ).items():
+            rivals[label][other] = rivals[other][label] = max(time_ms, rivals[label].get(other, 0))
+    return rivals
+
+
+def survey(
+    held: Trace, rivals: Rivals, senders: Senders, threshold_mgdl: float, now_ms: int, live: bool
+) -> Survey:
+    """`live` is false for an import, whose end says nothing of the present unless it is fresh."""
+    if not len(held.time_ms):
+        return Survey(None, [], None)
+    last = len(held.time_ms) - 1
+    newest = _head(held, last, threshold_mgdl)
+    age_ms = now_ms - newest.reading.time_ms
+    current = [newest] if age_ms <= (LIVE_MS if live else FRESH_MS) else []
+    if not rivals and age_ms >= -TWIN_MS:
+        return Survey(newest, current, newest, newest.is_disputed)
+
+    # A reading that was stamped a little ahead must not turn the next live one into backfill.
+    rows = range(last, -1, -1)
+    live_row = next((row for row in rows if held.time_ms[row] <= now_ms + TWIN_MS), last)
+    if held.is_new[live_row] and not newest.is_new:
+        head = _head(held, live_row, threshold_mgdl)
+        if head.reading.mgdl < threshold_mgdl and now_ms - head.reading.time_ms <= FRESH_MS:
+            current.append(head)
+
+    keeps_coming = senders.late_low_ms is not None and now_ms - senders.late_low_ms <= MAX_GAP_MS
+    for label, disputes in rivals.items():
+        if now_ms - max(disputes.values()) > _SEPARATE_MS:
+            continue
+        head = _head(held, next(r for r in rows if held.label[r] == label), threshold_mgdl, label)
+        age_ms = now_ms - head.reading.time_ms
+        late_low = head.reading.mgdl < threshold_mgdl and (head.is_new or keeps_coming)
+        if age_ms <= (LIVE_MS if late_low else FRESH_MS):
+            current.append(head)
+
+    # The lowest source is the one that can go low first.
+    followed = min(current, key=lambda head: head.reading.mgdl, default=newest)
+    disputes = rivals.get(followed.label, {})
+    recent_ms = followed.reading.time_ms - MAX_GAP_MS
+    disputed = any(head.is_disputed or disputes.get(head.label, 0) >= recent_ms for head in current)
+    return Survey(newest, current, followed, disputed)
+
+
+def note_late_lows(senders: Senders, found: Survey, threshold_mgdl: float, now_ms: int) -> Senders:
+    """A source that is low and always late goes on counting between its readings."""
+    for (time_ms, mgdl), _, is_new, _ in found.current:
+        if is_new and mgdl < threshold_mgdl and now_ms - time_ms > STEP_MS:
+            return senders._replace(late_low_ms=now_ms)
+    return senders
+
+
+def in_series_of(label: int, held: Held, rivals: Rivals) -> Flags:
+    """Leaves out a label's rivals since just before it began, so no trend spans two sensors."""
+    since_ms = held.time_ms[np.argmax(held.label == label)] - MAX_GAP_MS
+    return np.asarray((held.time_ms < since_ms) | ~np.isin(held.label, list(rivals.get(label, ()))))
+
+
+def _head(held: Trace, last: int, threshold_mgdl: float, label: int | None = None) -> Head:
+    time_ms, mgdl = held.time_ms, held.mgdl
+    first = last
+    while first and time_ms[last] - time_ms[first - 1] <= TWIN_MS:
+        first -= 1
+    if first == last:
+        return Head(Reading(time_ms[last], mgdl[last]), held.label[last], held.is_new[last])
+    twins = [row for row in range(first, last + 1) if label in (None, held.label[row])]
+    disputed = any(disagree(mgdl[row], mgdl[twins[0]], threshold_mgdl) for row in twins)
+    row = min(twins, key=mgdl.__getitem__) if disputed else twins[0]
+    is_new = any(held.is_new[each] for each in twins)
+    return Head(Reading(time_ms[row], mgdl[row]), held.label[row], is_new, disputed)
+
+
+def _contradicted(others: Held, own: Held, threshold_mgdl: float) -> Flags:
+    """Which of the others lie at a time that `own` covers, and differ from what it says."""
+    last = len(own) - 1
+    after = np.minimum(np.searchsorted(own.time_ms, others.time_ms - TWIN_MS), last)
+    before = np.maximum(np.searchsorted(own.time_ms, others.time_ms + TWIN_MS, "right") - 1, 0)
+    start_ms, end_ms = own.time_ms[before], own.time_ms[after]
+    covered = (start_ms - TWIN_MS <= others.time_ms) & (others.time_ms <= end_ms + TWIN_MS)
+    covered &= end_ms - start_ms <= _longest_usual_wait_ms(own.time_ms)
+    ends_mgdl = own.mgdl[before], own.mgdl[after]
+    nearest_mgdl = np.clip(others.mgdl, np.minimum(*ends_mgdl), np.maximum(*ends_mgdl))
+    return np.asarray(covered & disagree(others.mgdl, nearest_mgdl, threshold_mgdl))
+
+
+def _longest_usual_wait_ms(time_ms: Ints) -> float:
+    waits_ms = sorted(wait for wait in np.diff(time_ms).tolist() if wait > TWIN_MS)
+    # One wait alone may be a gap as well as a cadence.
+    usual_ms: int = waits_ms[(len(waits_ms) - 1) // 2] if len(waits_ms) > 1 else STEP_MS
+    return min(usual_ms * _CADENCE_SLACK, MAX_GAP_MS)

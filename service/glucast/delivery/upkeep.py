@@ -1,0 +1,54 @@
+"""Work that must not trust the server's clock: noticing that it went back, and retention."""
+
+import asyncio
+import logging
+
+from glucast.core.plausibility import MAX_AHEAD_MS
+from glucast.core.units import MINUTE_MS
+from glucast.engine.engine import Engine
+from glucast.store import clock, retention
+
+log = logging.getLogger(__name__)
+
+_LOOK_SECONDS = 0.5
+_NOTE_EVERY_MS = MINUTE_MS
+# A time must have stood for this long before anything is deleted by it.
+_SETTLING_SECONDS = 15 * 60
+_PATIENTS_A_SWEEP = 200
+
+
+class ClockWatch:
+    """The time is kept in Redis too, for a small computer that boots without a clock."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._noted_ms: int | None = None
+
+    async def step(self) -> None:
+        engine, redis = self._engine, self._engine.connection
+        if self._noted_ms is None:
+            self._noted_ms = await clock.noted_time_ms(redis)
+        now_ms = engine.clock()
+        jump_ms = max(self._noted_ms, engine.latest_ms) - now_ms
+        if jump_ms > MAX_AHEAD_MS:
+            log.error(
+                "the server's clock has gone back by %d minutes; readings are refused as future "
+                "ones if it is now wrong",
+                round(jump_ms / MINUTE_MS),
+            )
+            await clock.bring_work_forward(redis, now_ms, jump_ms)
+            engine.latest_ms = now_ms
+        if jump_ms > MAX_AHEAD_MS or now_ms - self._noted_ms >= _NOTE_EVERY_MS:
+            await clock.note_time(redis, now_ms)
+            self._noted_ms = now_ms
+        await asyncio.sleep(_LOOK_SECONDS)
+
+
+async def apply_retention(engine: Engine, settling_seconds: float = _SETTLING_SECONDS) -> None:
+    earlier_ms = engine.clock()
+    await asyncio.sleep(settling_seconds)
+    oldest_ms = min(earlier_ms, engine.clock()) - engine.settings.retention_ms
+    if await retention.take_turn_to_sweep(engine.connection):
+        ids = [""]
+        while ids := await engine.store.ids_after(ids[-1], _PATIENTS_A_SWEEP):
+            await retention.sweep(engine.connection, ids, oldest_ms)

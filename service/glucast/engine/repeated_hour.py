@@ -1,0 +1,28 @@
+"""Places uploaded wall-clock times that fall in the hour that comes twice each autumn."""
+
+from collections.abc import Mapping
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from glucast.core.forecast import FRESH_MS
+from glucast.core.units import DAY_MS, MINUTE_MS
+from glucast.formats.times.daylight_saving import place_readings
+
+_FAR_MS = 400 * DAY_MS  # beyond any retention
+
+
+def placed_times(passes: Mapping[int, tuple[int, int]], now_ms: int) -> dict[int, int]:
+    """From each record's time on the clock's first and second pass, its true time if known."""
+    passes = {row: both_ms for row, both_ms in passes.items() if abs(both_ms[0] - now_ms) < _FAR_MS}
+    if all(first_ms == second_ms for first_ms, second_ms in passes.values()):
+        return {}
+    first_ms, second_ms = np.array(list(passes.values())).T
+    time_ms, placed = place_readings(first_ms, second_ms, np.zeros(len(passes)), {})
+    # Wholly inside that hour, the order cannot tell. A live upload is the one that ends about now.
+    if (first_ms != second_ms).all() and (time_ms == first_ms).all():
+        latest_ms: Any = np.where(second_ms <= now_ms + MINUTE_MS, second_ms, first_ms)
+        if now_ms - latest_ms.max() <= FRESH_MS and np.ptp(latest_ms) <= np.ptp(first_ms):
+            time_ms = latest_ms
+    return dict(compress(zip(passes, time_ms.tolist(), strict=True), placed))

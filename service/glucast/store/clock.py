@@ -1,0 +1,38 @@
+"""The latest time that any worker has gone by, and what is due again when the clock goes back."""
+
+from glucast.store.connection import Connection
+from glucast.store.keys import ALL_SHARDS
+from glucast.store.script import Script
+
+_CLOCK_KEY = ALL_SHARDS[0].prefix + "clock"
+
+_READ = Script("return redis.call('GET', key)", only_reads=True)
+# Every patient, since a jump far ahead makes their sensors look abandoned, and drops their timers.
+_BRING_FORWARD = Script(
+    """
+    for _, id in ipairs(redis.call('ZRANGE', patients, 0, -1)) do
+      redis.call('ZADD', timers, item[1], id)
+    end
+    local waiting = redis.call('ZRANGEBYSCORE', outbox, item[1], '+inf', 'WITHSCORES')
+    for i = 1, #waiting, 2 do
+      local due_ms = math.max(tonumber(waiting[i + 1]) - item[2], tonumber(item[1]))
+      redis.call('ZADD', outbox, string.format('%d', due_ms), waiting[i])
+    end
+    """,
+    keys="patients, timers, outbox",
+)
+
+
+async def noted_time_ms(redis: Connection) -> int:
+    (found,) = await redis.run_all(_READ, [(_CLOCK_KEY, 0)])
+    return int(found or 0)
+
+
+async def note_time(redis: Connection, now_ms: int) -> None:
+    await redis.command("SET", _CLOCK_KEY, now_ms)
+
+
+async def bring_work_forward(redis: Connection, now_ms: int, jump_ms: int) -> None:
+    for shard in ALL_SHARDS:  # One at a time, so that Redis answers others in between.
+        keys = shard.patients, shard.timers, shard.outbox
+        await redis.run_all(_BRING_FORWARD, [(keys, (str(now_ms), jump_ms))])

@@ -1,0 +1,3 @@
+from tests.support.alarms import heard
+
+__all__ = ["heard"]

@@ -1,0 +1,316 @@
+"""The alarm guarantees as assertions, written from the manual. Nothing here imports glucast.
+
+It sees what a user could: what was sent and accepted, the notifications, and the forecast. It also
+knows the true time. Where the guarantees leave room, it allows either outcome.
+"""
+
+from collections import Counter, defaultdict
+from itertools import pairwise
+from typing import NamedTuple
+
+MINUTE = 60_000
+SLACK = 31_000
+SEVERITY = {"predicted_low": 1, "low": 2, "urgent_low": 3}
+NEVER = -(10**15)
+
+
+class Note(NamedTuple):
+    time: int  # by the server's clock
+    type: str  # raised, repeated or cleared
+    kind: str
+    reason: str | None
+
+
+class Sample(NamedTuple):
+    stamp: int
+    value: float
+    true_time: int
+
+
+class BrokenGuaranteeError(AssertionError):
+    def __init__(self, guarantee, what):
+        super().__init__(f"guarantee {guarantee}: {what}")
+        self.guarantee = guarantee
+
+
+class Checker:
+    def __init__(self, now):
+        self.now, self.server_offset = now, 0
+        self.threshold, self.repeat, self.patience = 70, 30 * MINUTE, 30 * MINUTE
+        self.held = defaultdict(dict)  # by source, then by stamp
+        self.true_times = {}
+        self.seen_ahead, self.ahead_count = defaultdict(set), Counter()
+        self.told = {}  # severity -> when, for the low that stands
+        self.excused = False  # something has happened that may rightly bring a repeat forward
+        self.acknowledged, self.owed, self.snoozes = None, False, {}
+        self.last_low = self.last_urgent = None  # that had to be judged: source and stamp
+        self.any_low_at = self.any_urgent_at = self.misdated_at = NEVER
+        self.jumped_at = self.prediction_cleared_at = NEVER
+        self.waiting_since = self.calm_since = self.newest_arrived = None
+        self.late_streak_no_data = None
+        self.unsupported = False  # the low that was last judged has just been withdrawn
+        self.exercised = Counter()
+
+    @property
+    def clock(self):
+        return self.now + self.server_offset
+
+    def require(self, guarantee, holds, what):
+        self.exercised[guarantee] += 1
+        if not holds:
+            raise BrokenGuaranteeError(guarantee, what)
+
+    # What happens
+
+    def posted(self, source, samples, accepted, notes, view):
+        newest_before = self.newest_stamp()
+        own_before = max(self.held[source], default=NEVER)
+        ahead = [each for each in samples if each.stamp > self.clock + 5 * MINUTE]
+        new_ahead = [each for each in ahead if each[:2] not in self.seen_ahead[source]]
+        self.seen_ahead[source].update(each[:2] for each in ahead)
+        self.ahead_count[source] = self.ahead_count[source] + len(new_ahead) if ahead else 0
+        self.require(4, not set(ahead) & set(accepted), "a future reading was stored")
+        withdrew = False
+        for stamp, value, true_time in accepted:
+            old = self.held[source].get(stamp, value)
+            self.held[source][stamp] = value
+            if old != value:
+                withdrew = True
+                self.withdrawn(source, stamp, value)
+            self.true_times[stamp, value] = max(true_time, self.true_times.get((stamp, value), 0))
+        if any(each.value < self.threshold + 30 for each in samples):
+            self.calm_since = None
+        if any(each.value < 100 for each in samples):
+            self.any_low_at = self.now
+        if ahead:
+            self.misdated_at = self.now
+        if self.waiting_since is None:
+            self.waiting_since = self.now
+
+        newest = max(samples)
+        age = self.clock - newest.stamp
+        is_new = newest in accepted and newest.stamp > own_before
+        leads = is_new and newest.stamp > newest_before + SLACK
+        if any(self.clock - each.stamp <= 20 * MINUTE for each in accepted):
+            self.waiting_since = self.now
+        if leads:
+            self.note_arrival(newest, age)
+        misdated = self.ahead_count[source] >= 2 and newest in new_ahead
+        counts = is_new and age <= 60 * MINUTE and (leads or self.is_separate(source))
+        counts = counts and self.now - self.jumped_at > 8 * 60 * MINUTE
+        if counts and leads:
+            self.end_acknowledgement_by(newest, newest_before)
+        owed = self.owed
+        self.heard(notes, withdrew)
+        if newest.value < self.threshold and (counts or misdated):
+            self.low_is_heard(source, newest, owed)
+            if counts and age <= 20 * MINUTE:
+                self.require(1, view["value"] < self.threshold, "`current` hides a fresh low")
+        if any(each.value < 54 for each in samples):
+            self.any_urgent_at = self.now
+        if withdrew:
+            self.withdrawal_ends_the_low(view)
+        if counts and leads and age < 10 * MINUTE:
+            self.frozen_is_reported(newest, view)
+        self.looked(view)
+
+    def deleted(self, source, stamp, notes, view):
+        del self.held[source][stamp]
+        self.withdrawn(source, stamp, None)
+        self.heard(notes, withdrew=True)
+        self.withdrawal_ends_the_low(view)
+        self.looked(view)
+
+    def acknowledged_alarm(self, kind):
+        self.excused = True
+        if kind == "low":
+            self.acknowledged = (self.now, self.last_low)
+
+    def snoozed(self, kind, minutes):
+        self.snoozes[kind] = self.now + minutes * MINUTE
+
+    def configured(self, threshold, repeat_minutes, no_data_minutes):
+        if threshold != self.threshold:
+            self.end_acknowledgement()
+            self.calm_since, self.excused = None, True
+        self.threshold, self.late_streak_no_data = threshold, None
+        self.repeat, self.patience = repeat_minutes * MINUTE, no_data_minutes * MINUTE
+
+    def jumped(self, offset):
+        self.server_offset, self.jumped_at, self.excused = offset, self.now, True
+        self.late_streak_no_data = self.calm_since = None
+        self.ahead_count.clear()
+        self.waiting_since = self.waiting_since and self.now
+
+    def waited(self, notes, view):
+        self.heard(notes)
+        self.looked(view)
+        if self.waiting_since and self.now - self.waiting_since > self.patience + 6 * MINUTE:
+            self.require(5, view["no_data"], "nothing is watched, and no reason is given")
+
+    # The guarantees
+
+    def low_is_heard(self, source, sample, was_owed):
+        severity = 3 if sample.value < 54 else 2
+        if self.acknowledged and self.now - self.acknowledged[0] >= 60 * MINUTE:
+            self.end_acknowledgement()
+        told = max((at for level, at in self.told.items() if level >= severity), default=NEVER)
+        # A jump of the clock may put one repeat off, by no more than its own wait.
+        recently = told != NEVER and self.now - max(told, self.jumped_at) < self.repeat
+        snoozed = any(
+            until > self.now and SEVERITY.get(kind, 0) >= severity
+            for kind, until in self.snoozes.items()
+        )
+        is_new_urgent = severity == 3 and self.any_urgent_at == NEVER
+        quiet = (snoozed and not is_new_urgent) or (severity == 2 and self.acknowledged)
+        if (was_owed or self.owed) and not quiet and severity == 2:
+            self.require(2, told == self.now, f"{sample} is not told after a silence has ended")
+        self.require(1, recently or quiet, f"{sample} from {source} is not heard")
+        self.last_low = source, sample.stamp
+        if severity == 3 and sample.stamp <= self.clock:
+            self.last_urgent = source, sample.stamp
+
+    def heard(self, notes, withdrew=False):
+        for note in notes:
+            at = note.time - self.server_offset
+            if note.kind == "no_data":
+                self.no_data_is_no_storm(note)
+            elif note.kind == "predicted_low":
+                if note.type == "raised":
+                    flaps = at - self.prediction_cleared_at < 5 * MINUTE
+                    self.require(3, not flaps, "a prediction is raised again straight away")
+                elif note.type == "cleared" and not withdrew:
+                    self.prediction_cleared_at = at
+            elif note.type == "cleared":
+                self.clear_is_true(note, withdrew)
+                self.told, self.acknowledged, self.owed = {}, None, False
+                self.last_urgent, self.any_urgent_at = None, NEVER
+            else:
+                self.low_is_no_storm(note, at)
+                self.told[SEVERITY[note.kind]], self.owed = at, False
+                self.acknowledged = None
+                self.excused = self.excused and note.kind == "urgent_low"
+
+    def low_is_no_storm(self, note, at):
+        severity = SEVERITY[note.kind]
+        told = max((at for level, at in self.told.items() if level >= severity), default=NEVER)
+        if self.excused or at - told >= self.repeat - SLACK:
+            return
+        if note.kind == "urgent_low":
+            same = self.last_urgent and note.time - self.last_urgent[1] <= 15 * MINUTE
+        else:
+            same = self.last_low and note.time - self.last_low[1] <= 30 * MINUTE
+        self.require(3, not same, f"{note} comes {(at - told) / MINUTE} minutes after the last")
+
+    def no_data_is_no_storm(self, note):
+        if note.type == "cleared":
+            return
+        self.require(5, note.reason, "no_data has no reason")
+        steady = self.newest_arrived and self.now - self.newest_arrived <= 16 * MINUTE
+        if self.late_streak_no_data is not None and steady and note.reason != "frozen":
+            self.late_streak_no_data += 1
+            self.require(3, self.late_streak_no_data <= 1, "a late but steady feed is a storm")
+
+    def clear_is_true(self, note, withdrew):
+        readings = self.all_held()
+        if note.reason == "withdrawn":
+            self.require(6, withdrew, "a low is called withdrawn, though nothing was")
+            supported = readings and readings[-1][1] < self.threshold
+            fresh = readings and self.clock - readings[-1][0] <= 20 * MINUTE
+            self.require(6, not (supported and fresh), "a low that remains is called withdrawn")
+            return
+        self.require(6, self.clock - readings[-1][0] <= 20 * MINUTE, "cleared by an old reading")
+        end = readings[-1][0]
+        start = max((t for t, _ in readings if t <= end - 15 * MINUTE + SLACK), default=None)
+        self.require(6, start, "cleared by less than 15 minutes of readings")
+        span = [(stamp, value) for stamp, value in readings if stamp >= start]
+        self.require(6, all(value >= self.threshold for _, value in span), f"cleared over {span}")
+        self.require(6, not has_gap(span), "cleared across a gap")
+        for source, own in self.held.items():
+            stamp = max(own, default=NEVER)
+            if 0 <= self.clock - stamp <= 20 * MINUTE and self.is_separate(source):
+                low = own[stamp] < self.threshold and self.jumped_at == NEVER
+                self.require(6, not low, f"cleared while {source} is low")
+
+    def withdrawal_ends_the_low(self, view):
+        lows = [each for each in self.all_held() if each[1] < 100]
+        if self.unsupported and not lows and self.misdated_at == NEVER:
+            self.require(6, not view["low"], "a low stands that no reading supports")
+
+    def frozen_is_reported(self, newest, view):
+        span = [each for each in self.all_held() if each[0] >= newest.stamp - 140 * MINUTE]
+        stood = span[0][0] <= newest.stamp - 120 * MINUTE and not has_gap(span)
+        if stood and {value for _, value in span} == {newest.value} and 40 < newest.value < 400:
+            self.require(5, view["no_data"] == "frozen", "a frozen value is not reported")
+
+    def looked(self, view):
+        if view["status"] == "ok":
+            true_time = self.true_times.get((view["time"], view["value"]), NEVER)
+            self.require(4, self.now - true_time <= 20 * MINUTE + SLACK, f"{view} is old")
+        calm = self.calm_since and self.now - self.calm_since > 65 * MINUTE
+        if calm and self.now - self.any_low_at > 65 * MINUTE:
+            self.require(6, not view["low"], "a low stands long after it has ended")
+
+    # Bookkeeping
+
+    def note_arrival(self, sample, age):
+        steady = self.newest_arrived and self.now - self.newest_arrived <= 16 * MINUTE
+        if age <= 16 * MINUTE or not steady:
+            self.late_streak_no_data = None
+        if age > 16 * MINUTE and self.late_streak_no_data is None:
+            self.late_streak_no_data = 0
+        if age > 5 * MINUTE or not steady:
+            self.calm_since = None
+        elif self.calm_since is None:
+            self.calm_since = self.now
+        self.newest_arrived = self.now
+
+    def withdrawn(self, source, stamp, new_value):
+        self.excused, self.calm_since, self.late_streak_no_data = True, None, None
+        no_longer_low = new_value is None or new_value >= self.threshold
+        self.unsupported = no_longer_low and self.last_low == (source, stamp)
+        alone = len(self.held) == 1
+        if (
+            no_longer_low
+            and alone
+            and self.acknowledged
+            and self.acknowledged[1] == (source, stamp)
+        ):
+            self.end_acknowledgement()
+
+    def end_acknowledgement_by(self, newest, newest_before):
+        if self.acknowledged and len(self.held) == 1 and self.misdated_at == NEVER:
+            recent = [each for each in self.all_held() if each[0] >= newest_before]
+            if newest.value >= self.threshold + 10 or has_gap(recent):
+                self.end_acknowledgement()
+
+    def end_acknowledgement(self):
+        if self.acknowledged:
+            self.acknowledged, self.owed, self.excused = None, True, True
+
+    def all_held(self):
+        held = (each for own in self.held.values() for each in own.items())
+        return sorted(each for each in held if each[0] <= self.clock + 5 * MINUTE)
+
+    def newest_stamp(self):
+        return max((stamp for own in self.held.values() for stamp in own), default=NEVER)
+
+    def is_separate(self, source):
+        """Beyond doubt: in the last hour it was far from another sensor that missed no reading."""
+        recent = [each for each in self.held[source].items() if each[0] > self.clock - 60 * MINUTE]
+        for other, theirs in self.held.items():
+            rows = sorted(each for each in theirs.items() if each[0] > self.clock - 6 * 60 * MINUTE)
+            waits = [later - earlier for (earlier, _), (later, _) in pairwise(rows)]
+            if other == source or len(waits) < 2:
+                continue
+            for (start, first), (end, last) in pairwise(rows[-70:]):
+                if end - start <= min(min(waits) * 1.2, 16 * MINUTE) and any(
+                    start < stamp < end and not min(first, last) - 6 < value < max(first, last) + 6
+                    for stamp, value in recent
+                ):
+                    return True
+        return False
+
+
+def has_gap(readings):
+    return any(later[0] - earlier[0] > 21 * MINUTE for earlier, later in pairwise(readings))

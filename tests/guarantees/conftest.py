@@ -1,0 +1,52 @@
+import pytest
+
+from tests.support.alarms import heard
+from tests.support.release import release
+from tests.support.service import bearer
+
+__all__ = ["heard", "release"]
+
+
+class Feed:
+    """One uploader, on the native route or on Nightscout's. Rows are minutes ago and values."""
+
+    def __init__(self, service, route):
+        self.service, self.route = service, route
+        self.headers = bearer(service.token("read", "write"))
+
+    def send(self, *rows, source=None):
+        """Returns the forecast."""
+        native = self.route == "native"
+        time, value, label = ("time", "value", "source") if native else ("date", "sgv", "device")
+        body = [{time: self.service.ago(ago), value: mgdl, label: source} for ago, mgdl in rows]
+        path = "/v1/patients/p/readings" if native else "/api/v1/entries"
+        reply = self.service.http.post(path, json=body, headers=self.headers)
+        assert reply.status_code in (200, 422 if native else 200), reply.text
+        return self.service.call("GET", "/forecast")
+
+    def wait(self, minutes):
+        self.service.pass_time(self.service.ago(-minutes))
+
+    def live(self, *values, every_minutes=5, minutes_ago=0):
+        for mgdl in values:
+            self.wait(every_minutes)
+            forecast = self.send((minutes_ago, mgdl))
+        return forecast
+
+    def entries(self, query="", method="GET"):
+        reply = self.service.http.request(method, f"/api/v1/entries{query}", headers=self.headers)
+        return reply.raise_for_status().json()
+
+    def acknowledge(self):
+        alarm = self.service.call("GET", "/forecast")["alarm"]
+        self.service.call("POST", f"/alarms/{alarm['id']}/ack")
+
+
+@pytest.fixture(params=["native", "nightscout"])
+def any_feed(service, request):
+    return Feed(service, request.param)
+
+
+@pytest.fixture
+def feed(service):
+    return Feed(service, "nightscout")

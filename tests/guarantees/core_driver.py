@@ -1,0 +1,57 @@
+"""The pure core, joined up as the engine joins it, with a made-up risk in place of a model."""
+
+from datetime import datetime
+
+import orjson
+
+from glucast.core.alarms import clock, rules
+from glucast.core.alarms import state as types
+from glucast.core.feeds.evidence import Delivery, gather
+from glucast.core.feeds.held import Held, merge
+from glucast.core.feeds.intake import Offer, admit
+from glucast.core.feeds.senders import sender_of
+from glucast.core.units import DAY_MS
+from glucast.engine.forecast_json import forecast_object
+from glucast.store.encoding import pack, pack_readings, unpack_alarm_state, unpack_readings
+from tests.guarantees.rules_driver import RulesDriver, made_up_risk
+
+
+class CoreDriver(RulesDriver):
+    def __init__(self):
+        super().__init__(rules, types)
+        self.held, self.forecast = Held.of(), b""
+
+    def current(self):
+        return clock.brought_to(self.state, self.now_ms)
+
+    def post(self, source, readings, removed=(), risk=made_up_risk):
+        """Returns the rows that were refused."""
+        state, now_ms = self.current(), self.now_ms
+        offers = [Offer(*each, sender_of(source, named_by_reading=True)) for each in readings]
+        admitted = admit(offers, state.senders, state.newest, now_ms, 14 * DAY_MS)
+        merged = merge(self.held, Held.of(admitted.readings), removed)
+        _, (evidence,) = gather(merged, [Delivery(admitted, self.settings[0])], now_ms)
+        followed, chance = evidence.sources.followed, None
+        self.held, self.forecast = merged.held, b""
+        if followed and now_ms - followed.reading.time_ms <= 20 * 60_000:
+            self.forecast, chance = b'{"status":"ok"}', risk(followed.reading.mgdl)
+        chance = chance and types.Risk(*chance)
+        self.take(*rules.on_write(state, evidence, chance, self.settings, now_ms))
+        return {row for row, verdict in admitted.verdicts.items() if isinstance(verdict, str)}
+
+    def delete(self, source, time_ms):
+        label = dict(self.state.senders.labels)[sender_of(source, named_by_reading=True)]
+        self.post(source, [], removed=[(time_ms, label)])
+        return True
+
+    def restart(self):
+        stored = unpack_alarm_state(pack(self.state))
+        assert repr(stored) == repr(self.state)
+        self.state, self.held = stored, unpack_readings(pack_readings(self.held))
+
+    def view(self):
+        shown = orjson.loads(forecast_object(self.forecast, self.state, self.now_ms))
+        time_ms, value = self.state.newest or (None, None)
+        if current := shown.get("current"):
+            time_ms, value = datetime.fromisoformat(current["time"]), current["value"]
+        return {"status": shown["status"], "time": time_ms, "value": value} | self.alarms_in_view()

@@ -1,0 +1,123 @@
+import pytest
+
+from tests.support.service import bearer
+
+
+@pytest.mark.parametrize("seconds_apart", [3, 20])
+@pytest.mark.parametrize("values", [(104, 47), (47, 104)])
+def test_a_low_is_not_taken_for_a_duplicate(service, heard, values, seconds_apart):
+    service.post_values(values[0])
+    reply = service.post_values(values[1], ending_minutes_ago=-seconds_apart / 60)
+    assert (reply["accepted"], reply["forecast"]["current"]["value"]) == (1, 47)
+    assert "sources_disagree" in reply["forecast"]["warnings"]
+    assert heard() == ["raised urgent_low"]
+
+
+@pytest.mark.parametrize(("first", "second", "kind"), [(71, 69, "low"), (55, 53, "urgent_low")])
+def test_close_twins_on_either_side_of_a_line_are_judged_by_the_lower(feed, first, second, kind):
+    feed.send((0.2, first))
+    assert feed.send((0, second))["alarm"]["kind"] == kind
+    assert feed.entries("/current")[0]["sgv"] == second
+
+
+@pytest.mark.parametrize(("every_minutes", "lag_minutes"), [(5, 6), (5, 0), (1, 2.6), (15, 6)])
+def test_the_slower_of_two_sensors_is_heard_and_shown(any_feed, heard, every_minutes, lag_minutes):
+    any_feed.send(*[(n * every_minutes, 100 + n % 3) for n in range(5)], source="a")
+    for step in range(3):
+        any_feed.send((lag_minutes, 46), source="b")
+        assert heard()[0] == "raised urgent_low"
+        any_feed.wait(every_minutes)
+        forecast = any_feed.send((0, 100 + step), source="a")
+    forecast = any_feed.send((lag_minutes, 46), source="b")
+
+    assert (forecast["status"], forecast["current"]["value"]) == ("ok", 46)
+    assert forecast["current"]["rate_per_minute"] in (0, None)
+    assert "sources_disagree" in forecast["warnings"]
+    assert any_feed.entries("?count=1")[0]["sgv"] == any_feed.entries("/current")[0]["sgv"] == 46
+    assert set(heard()[1:]) <= {"repeated urgent_low"}
+
+
+def test_two_tokens_are_two_sensors_once_they_overlap_and_disagree(service, feed, heard):
+    feed.send((10, 101), (5, 102), (0, 101))
+    other = bearer(service.token("write"))
+    service.http.post("/api/v1/entries", json={"date": service.ago(6), "sgv": 46}, headers=other)
+    assert heard() == ["raised urgent_low"]
+
+
+def test_two_low_sensors_give_one_alarm(feed, heard):
+    for _ in range(5):
+        feed.wait(2.5)
+        feed.send((0, 51), source="a")
+        feed.wait(2.5)
+        feed.send((0, 63), source="b")
+    assert heard() == ["raised urgent_low"]
+
+
+def test_a_low_sensor_that_is_always_late_is_not_cleared_by_the_other(feed, heard):
+    feed.send(*[(5 * n, 100 + n) for n in range(8)], source="a")
+    for step in range(5):
+        feed.send((26, 46), source="b")
+        feed.wait(5)
+        feed.send((0, 100 + step), source="a")
+    assert heard() == ["raised urgent_low"]
+
+
+def test_the_low_clears_once_its_sensor_has_gone_and_the_other_is_well(feed, heard):
+    feed.send((10, 101), (5, 102), (0, 101), source="a")
+    feed.send((3, 46), source="b")
+    for step in range(5):
+        feed.wait(5)
+        feed.send((0, 100 + step), source="a")
+    assert heard() == ["raised urgent_low", "cleared urgent_low"]
+
+
+@pytest.mark.parametrize("history", [[], [(15, 105)], [(25, 104), (20, 106), (15, 105)]])
+def test_a_gap_filled_under_another_name_is_backfill(any_feed, heard, history):
+    any_feed.send(*history, (0, 110), source="live")
+    forecast = any_feed.send((10, 58), (5, 66), source="backfill")
+    assert (forecast["current"]["value"], heard()) == (110, [])
+    assert "sources_disagree" not in forecast["warnings"]
+
+
+def test_one_sensor_by_two_paths_is_one_series(feed, heard):
+    values = 100, 80, 66, 75, 90, 100, 110
+    for step, mgdl in enumerate(values):
+        feed.wait(5)
+        feed.send((0, mgdl), source="direct")
+        forecast = feed.send((4.85, values[step - 1] if step else 100), source="cloud")
+        assert forecast["current"]["value"] == mgdl
+        assert "sources_disagree" not in forecast["warnings"]
+    assert heard() == ["raised low", "cleared low"]
+
+
+def test_the_same_time_is_a_correction_unless_both_name_different_sources(service, any_feed):
+    for mgdl, source in ((100, None), (120, "a"), (130, None), (90, "b"), (92, "b")):
+        any_feed.send((0, mgdl), source=source)
+    assert [each["value"] for each in service.call("GET", "/readings")] == [130, 92]
+
+
+@pytest.mark.parametrize("seconds_apart", [0, 0.3, 20])
+def test_a_delete_removes_only_the_device_that_it_names(service, feed, seconds_apart):
+    feed.send((1, 104), source="bad")
+    feed.send((1 - seconds_apart / 60, 47), source="good")
+    (bad,), (good,) = (feed.entries(f"?find[device]={name}") for name in ("bad", "good"))
+    assert bad["_id"] != good["_id"]
+    assert feed.entries("?find[device]=bad", "DELETE")["deletedCount"] == 1
+    assert feed.entries(f"/{bad['_id']}", "DELETE")["deletedCount"] == 0
+    assert [(each["sgv"], each["device"]) for each in feed.entries()] == [(47, "good")]
+    assert service.call("GET", "/forecast")["alarm"]["kind"] == "urgent_low"
+
+
+def test_an_id_still_finds_its_entry_after_it_is_sent_again_with_a_device(feed):
+    feed.send((0, 104))
+    (before,) = feed.entries()
+    feed.send((0, 104), source="phone")
+    assert feed.entries(f"/{before['_id']}", "DELETE")["deletedCount"] == 1
+
+
+def test_more_devices_than_labels_keep_their_names_and_ids(feed):
+    for number in range(40):
+        feed.send((200 - 5 * number, 100 + number), source=f"d{number}")
+    entries = feed.entries("?count=99")[::-1]
+    assert [each["device"] for each in entries] == [f"d{number}" for number in range(40)]
+    assert feed.entries(f"/{entries[0]['_id']}", "DELETE")["deletedCount"] == 1
