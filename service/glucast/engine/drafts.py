@@ -68,6 +68,8 @@ class Draft:
             alarm = notification.alarm
             kinds = self._audience(notification)
             message = alarm_message(notification, self.state, self.settings, self.now_ms)
+            if alarm.kind is Kind.NO_DATA and notification.type is not NotificationType.CLEARED:
+                message = f"{message} {self.patient.source_trouble.decode()}".rstrip()
             body = self._payload(notification.type, sequence, alarm_object(alarm), message)
             track = _TRACKS.get(alarm.kind, Track.GLUCOSE)
             for owner, hook in hooks:

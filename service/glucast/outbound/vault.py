@@ -5,13 +5,13 @@ import os
 import secrets
 import tempfile
 from contextlib import suppress
-from pathlib import Path
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from glucast.core.errors import GlucastError
 from glucast.settings import Settings
+from glucast.store.disk import sync_to_disk
 
 KEY_FILE = "secret-key"
 _FORMAT = b"\x01"
@@ -73,17 +73,9 @@ class Vault:
                 os.fsync(draft.fileno())
                 # Fails if another worker was first, whose key then holds for both.
                 os.link(draft.name, self._path)
-            _sync_folder(self._path.parent)
+            sync_to_disk(self._path.parent)
         if not self._find_key():
             raise SecretKeyError(
                 f"credentials cannot be stored, since {KEY_FILE} in the data folder cannot be "
                 "made or read; the operator can set GLUCAST_SECRET_KEY instead"
             )
-
-
-def _sync_folder(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

@@ -1,6 +1,5 @@
 """A copy of a data folder, taken while the service runs or not, that a service can start on."""
 
-import os
 import shutil
 import tempfile
 from pathlib import Path
@@ -9,6 +8,7 @@ from glucast.core.errors import GlucastError
 from glucast.outbound.vault import KEY_FILE
 from glucast.settings import ADMIN_TOKEN_FILE, Settings
 from glucast.store import append_only
+from glucast.store.disk import sync_to_disk
 
 
 def back_up(settings: Settings, target: Path) -> None:
@@ -31,14 +31,6 @@ def back_up(settings: Settings, target: Path) -> None:
             if (source / name).exists():
                 shutil.copy(source / name, draft)
         for path in (*draft.rglob("*"), draft):
-            _sync(path)
+            sync_to_disk(path)
         draft.replace(target)
-    _sync(target.parent)
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+    sync_to_disk(target.parent)

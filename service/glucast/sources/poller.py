@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from glucast import metrics
 from glucast.core.errors import GlucastError
+from glucast.core.plausibility import MAX_AHEAD_MS
 from glucast.core.units import SECOND_MS
 from glucast.engine.engine import Engine
 from glucast.engine.errors import NotFoundError
@@ -79,6 +80,8 @@ class Poller:
     async def _poll(self, lease: Lease) -> None:
         engine, followed = self._engine, lease.source
         source, memory = unseal(self._vault, lease.patient_id, followed.sealed)
+        if (followed.newest_ms or 0) > engine.clock() + MAX_AHEAD_MS:
+            followed.newest_ms = None  # The server's clock has gone back.
         visit = Visit(self._client, engine.settings, engine.clock(), memory, self._store)
         if error := await self._failure_of(source, visit, lease):
             followed.error = str(error)

@@ -20,6 +20,8 @@ async def sweep_back(
     """Goes back a day at a time, over as many polls as that takes."""
     now_ms, deadline = visit.now_ms, time.monotonic() + _SWEEP_SECONDS
     sweep = visit.memory.setdefault(name, {"began": 0, "floor": 0, "reached": 0, "resume": 0})
+    if now_ms < sweep["began"]:  # The server's clock has gone back.
+        sweep |= {"began": 0, "floor": 0, "reached": 0, "resume": 0}
     if now_ms < sweep["resume"]:
         if "error" in sweep:
             raise SourceError(sweep["error"])

@@ -13,13 +13,15 @@ _BRING_FORWARD = Script(
     for _, id in ipairs(redis.call('ZRANGE', patients, 0, -1)) do
       redis.call('ZADD', timers, item[1], id)
     end
-    local waiting = redis.call('ZRANGEBYSCORE', outbox, item[1], '+inf', 'WITHSCORES')
-    for i = 1, #waiting, 2 do
-      local due_ms = math.max(tonumber(waiting[i + 1]) - item[2], tonumber(item[1]))
-      redis.call('ZADD', outbox, string.format('%d', due_ms), waiting[i])
+    for _, queue in ipairs({outbox, polls}) do
+      local waiting = redis.call('ZRANGEBYSCORE', queue, item[1], '+inf', 'WITHSCORES')
+      for i = 1, #waiting, 2 do
+        local due_ms = math.max(tonumber(waiting[i + 1]) - item[2], tonumber(item[1]))
+        redis.call('ZADD', queue, string.format('%d', due_ms), waiting[i])
+      end
     end
     """,
-    keys="patients, timers, outbox",
+    keys="patients, timers, outbox, polls",
 )
 
 
@@ -34,5 +36,5 @@ async def note_time(redis: Connection, now_ms: int) -> None:
 
 async def bring_work_forward(redis: Connection, now_ms: int, jump_ms: int) -> None:
     for shard in ALL_SHARDS:  # One at a time, so that Redis answers others in between.
-        keys = shard.patients, shard.timers, shard.outbox
+        keys = shard.patients, shard.timers, shard.outbox, shard.polls
         await redis.run_all(_BRING_FORWARD, [(keys, (str(now_ms), jump_ms))])

@@ -16,7 +16,7 @@ _LOAD = Script(
     """
     local forecast = records and '' or 'forecast'
     local found = redis.call('HMGET', patient, 'version', 'token:' .. item[1], 'alarms', forecast,
-      'settings', 'webhooks', 'sequence', 'ledger', 'swept')
+      'settings', 'webhooks', 'sequence', 'ledger', 'swept', 'source_trouble')
     if records then
       local fields = {}
       for block = item[2], item[3] do
@@ -28,8 +28,8 @@ _LOAD = Script(
       for i, packed in ipairs(redis.call('HMGET', records, unpack(fields))) do
         if packed then table.insert(i % 2 == 1 and readings or events, packed) end
       end
-      found[10], found[11] = table.concat(readings), table.concat(events)
-      found[12] = redis.call('GET', summary)
+      found[11], found[12] = table.concat(readings), table.concat(events)
+      found[13] = redis.call('GET', summary)
     end
     return found
     """,
@@ -63,6 +63,7 @@ class StoredPatient:
     sequence: bytes = b""
     ledger: bytes = b""
     expires: bytes = b""  # set by format 1
+    source_trouble: bytes = b""  # why followed sources give no readings, in whole sentences
     readings: bytes = b""
     events: bytes = b""
     summary: bytes = b""

@@ -93,7 +93,14 @@ def next_timer_ms(state: AlarmState, settings: AlarmSettings) -> int | None:
 
 
 def expect_readings(state: AlarmState, since_ms: int) -> AlarmState:
-    """Starts the wait for `no_data`, for a feed that has yet to send anything."""
+    """Starts the wait for `no_data`, for a feed that has yet to send anything.
+
+    An earlier feed's `no_data` that has stopped repeating would hide this one's, so it resumes.
+    """
+    alarm = state.silence
+    if alarm and (alarm.acknowledged_ms is not None or since_ms > silence.abandoned_ms(state)):
+        resumed = alarm._replace(acknowledged_ms=None, sent_ms=since_ms)
+        return state._replace(heard_ms=since_ms, silence=resumed)
     return state._replace(heard_ms=since_ms) if state.heard_ms is None else state
 
 
