@@ -38,7 +38,7 @@ class Checker:
         self.now, self.server_offset = now, 0
         self.threshold, self.repeat, self.patience = 70, 30 * MINUTE, 30 * MINUTE
         self.held = defaultdict(dict)  # by source, then by stamp
-        self.true_times = {}
+        self.true_times, self.refused = {}, set()
         self.seen_ahead, self.ahead_count = defaultdict(set), Counter()
         self.told = {}  # severity -> when, for the low that stands
         self.excused = False  # something has happened that may rightly bring a repeat forward
@@ -89,6 +89,9 @@ class Checker:
 
         newest = max(samples)
         age = self.clock - newest.stamp
+        if not (ahead or newest[:2] in self.refused):
+            self.require(1, newest in accepted, f"{newest} is refused, though its clock is right")
+        self.refused.update(each[:2] for each in samples if each not in accepted)
         is_new = newest in accepted and newest.stamp > own_before
         leads = is_new and newest.stamp > newest_before + SLACK
         if any(self.clock - each.stamp <= 20 * MINUTE for each in accepted):

@@ -95,6 +95,22 @@ def test_a_low_that_another_reading_supports_outlasts_a_delete(service, feed, he
     assert heard() == ["raised low", "raised urgent_low", "raised urgent_low"]
 
 
+def test_a_correction_that_completes_a_recovery_ends_the_low(feed, heard):
+    feed.live(66, 80, 85, 90, 41)
+    assert feed.send((0, 95))["alarm"] is None
+    assert heard() == ["raised low", "raised urgent_low", "cleared urgent_low"]
+
+
+def test_the_end_of_a_late_feed_is_told_though_its_lateness_was_acknowledged(feed, heard):
+    feed.live(120, 121, minutes_ago=25)
+    feed.wait(1)
+    feed.acknowledge()
+    feed.live(122, 123, 124, every_minutes=15, minutes_ago=25)
+    assert heard() == ["raised no_data"]
+    feed.wait(31)
+    assert heard() == ["raised no_data", "repeated no_data"]
+
+
 def test_a_low_is_not_cleared_over_lows_that_came_in_a_batch(any_feed, heard):
     any_feed.live(64, 72)
     any_feed.wait(15)

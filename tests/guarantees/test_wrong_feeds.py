@@ -51,6 +51,12 @@ def test_strays_that_are_sent_again_do_not_block_a_true_clock(any_feed):
     assert (forecast["status"], forecast["current"]["value"]) == ("ok", 104)
 
 
+def test_a_clock_that_is_mended_is_believed_though_the_feed_is_late(feed, heard):
+    feed.live(120, 121, minutes_ago=-60)
+    feed.live(44, minutes_ago=25)
+    assert "raised urgent_low" in heard()
+
+
 def test_a_reading_a_little_ahead_hides_no_live_low(feed, heard):
     feed.send((-4, 120))
     feed.live(50, every_minutes=1)

@@ -104,11 +104,11 @@ def _review(turn: Turn, evidence: Evidence, lowest: Reading | None, is_low: bool
     withdrawn = [each for each in evidence.withdrawn if each.time_ms >= since_ms]
     lost_a_low = any(each.mgdl < threshold_mgdl for each in withdrawn)
     if not is_low:
-        if lost_a_low and _last_below_ms(evidence.held, threshold_mgdl, since_ms) is None:
-            turn.clear(alarm, Reason.WITHDRAWN)
-        elif _has_recovered(turn, evidence, low):
-            turn.clear(alarm)
-        if turn.state.glucose is None:
+        seen_ms: int | None = low.seen_ms
+        if lost_a_low:
+            seen_ms = _last_below_ms(evidence.held, threshold_mgdl, since_ms)
+        if seen_ms is None or _has_recovered(turn, evidence, seen_ms):
+            turn.clear(alarm, Reason.WITHDRAWN if lost_a_low else None)
             turn.update(low=None)
             return
 
@@ -126,13 +126,13 @@ def _review(turn: Turn, evidence: Evidence, lowest: Reading | None, is_low: bool
     turn.update(low=low)
 
 
-def _has_recovered(turn: Turn, evidence: Evidence, low: Low) -> bool:
+def _has_recovered(turn: Turn, evidence: Evidence, low_seen_ms: int) -> bool:
     """Guarantee 6: a clear is true."""
     newest, _, followed, _ = evidence.sources
     if not (newest and followed) or turn.now_ms - newest.reading.time_ms > FRESH_MS:
         return False
     # A misdated low is not among the readings held.
-    if newest.reading.time_ms - low.seen_ms < RECOVERY_MS - JITTER_MS:
+    if newest.reading.time_ms - low_seen_ms < RECOVERY_MS - JITTER_MS:
         return False
     since_ms = followed.reading.time_ms - RECOVERY_MS
     return has_stayed(evidence.held, since_ms, turn.settings.low_threshold_mgdl, inf)

@@ -55,12 +55,13 @@ def due_ms(state: AlarmState, settings: AlarmSettings) -> int | None:
     alarm, trouble = state.silence, state.trouble
     if alarm is None:
         return None if state.heard_ms is None else state.heard_ms + _patience_ms(settings)
-    if alarm.acknowledged_ms is not None:
+    # A late feed still raises lows, so its end is news even to someone who knows that it is late.
+    if alarm.acknowledged_ms is not None and alarm.reason is not Reason.LATE:
         return None
     held_ms = snoozed_until_ms(state, Kind.NO_DATA)
-    if alarm.sent_ms is None:
+    if alarm.sent_ms is None and alarm.acknowledged_ms is None:
         return 0 if state.low else held_ms  # Falling silent during a low gets through a snooze.
-    repeat_ms = alarm.sent_ms + round(settings.repeat_minutes * MINUTE_MS)
+    repeat_ms = (alarm.sent_ms or 0) + round(settings.repeat_minutes * MINUTE_MS)
     # Guarantee 3: a feed that is late but steady is reported once.
     lags = trouble and trouble.reason is Reason.LATE
     when_ms = max(held_ms, repeat_ms, _ends_ms(trouble, settings) if trouble and lags else 0)
@@ -71,7 +72,7 @@ def on_timer(turn: Turn) -> None:
     if turn.state.silence is None and (since_ms := _due_by_now_ms(turn)) is not None:
         turn.raise_alarm(Kind.NO_DATA, since_ms, _reason(turn))
     if (alarm := turn.state.silence) and _due_by_now_ms(turn) is not None:
-        turn.send(alarm._replace(reason=_reason(turn)))
+        turn.send(alarm._replace(reason=_reason(turn), acknowledged_ms=None))
 
 
 def abandoned_ms(state: AlarmState) -> int:

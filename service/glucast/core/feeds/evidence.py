@@ -118,6 +118,9 @@ def gather(
             or row in withdrawn
             or delivery.admitted.wrong_clock_spoke
         )
+        misdated = _misdated(senders[row], now_ms) if senders[row].doubts else None
+        if misdated and misdated.mgdl < delivery.threshold_mgdl:
+            found = found._replace(sources_disagree=True)
         evidence.append(
             Evidence(
                 found,
@@ -128,7 +131,7 @@ def gather(
                 has_news,
                 delivery.live,
                 withdrawn.get(row, ()),
-                _misdated(senders[row], now_ms) if senders[row].doubts else None,
+                misdated,
                 _refusal(delivery, trace),
             )
         )

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from glucast.core.errors import InvalidRecordError
 from glucast.core.feeds.senders import NOBODY, Doubt, Senders
-from glucast.core.forecast import FRESH_MS
 from glucast.core.plausibility import (
     MAX_AHEAD_MS,
     MAX_MMOL,
@@ -131,7 +130,7 @@ def _set_aside_by_clock(
     new = list(dict.fromkeys(r for r in readings.values() if _mark(r) not in marks))
     ahead = [each for each in new if each.time_ms > latest_ms]
     count, newest = min(doubt.ahead + len(ahead), _PROOF_OF_A_WRONG_CLOCK), doubt.newest
-    if not ahead and any(now_ms - each.time_ms <= FRESH_MS for each in new):
+    if not ahead and any(now_ms - each.time_ms <= LIVE_MS for each in new):
         count, newest = 0, None
     is_wrong = count == _PROOF_OF_A_WRONG_CLOCK
     if is_wrong and ahead:
