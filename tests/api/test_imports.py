@@ -3,6 +3,7 @@ import gzip
 import pytest
 
 from glucast.engine.times import to_datetime
+from tests.support.exports import SAMPLES
 
 IMPORTS = "/v1/patients/p/imports"
 
@@ -63,3 +64,25 @@ def test_a_file_read_in_the_wrong_zone_does_not_replace_the_current_value(servic
     reply = service.http.post(IMPORTS, content=wall_clock_csv(service, 50), params={"tz": "UTC"})
     assert (reply.status_code, "in the future" in reply.json()["detail"]) == (422, True)
     assert service.call("GET", "/forecast")["current"]["value"] == 60
+
+
+def test_an_import_names_the_parameters_that_settle_a_table_and_takes_them(service):
+    file = "time,x,row kind\n2026-03-15T11:59:00Z,806,b\n2026-03-15T12:00:00Z,99,a"
+    params = {"column": "glucose=x"}
+    refused = service.http.post(IMPORTS, content=file, params=params)
+    assert refused.status_code == 422
+    assert "?sensor_rows=row%20kind=VALUE" in refused.json()["detail"]
+
+    reply = service.http.post(IMPORTS, content=file, params=params | {"sensor_rows": "row kind=a"})
+    assert (reply.json()["accepted"], reply.json()["forecast"]["current"]["value"]) == (1, 99)
+    assert 'columns used: "time" as time, "x" as glucose' in reply.json()["notes"]
+    assert service.http.post(IMPORTS, content=file, params={"column": "x"}).status_code == 422
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("clarity.xlsx", "older than"), ("glooko_meter_en.csv", "meter value")]
+)
+def test_an_export_with_nothing_to_keep_says_why(service, name, cause):
+    file = (SAMPLES / "more" / name).read_bytes()
+    reply = service.http.post(IMPORTS, content=file, params={"tz": "UTC"})
+    assert (reply.status_code, cause in reply.json()["detail"]) == (422, True)

@@ -11,7 +11,9 @@ from zoneinfo import ZoneInfo
 import typer
 
 from glucast.commands.file_options import (
+    ColumnOption,
     DateOrderOption,
+    SensorRowsOption,
     TzOption,
     UnitOption,
     read_path,
@@ -33,6 +35,8 @@ def replay(
     tz: TzOption = None,
     date_order: DateOrderOption = None,
     unit: UnitOption = None,
+    column: ColumnOption = None,
+    sensor_rows: SensorRowsOption = None,
     model: Annotated[str | None, typer.Option(metavar="NAME", help="[default: lstm]")] = None,
     models: ModelsOption = None,
     sensitivity: Annotated[Sensitivity, typer.Option(case_sensitive=False)] = Sensitivity.BALANCED,
@@ -60,7 +64,7 @@ def replay(
     catalog = Catalog(models)
     if model is not None:
         catalog.get(model)
-    export = read_path(file, tz, date_order, unit)
+    export = read_path(file, tz, date_order, unit, column, sensor_rows)
     record = _chosen(export, patient)
     # This machine's zone says nothing about the person, unless the file's times were read in it.
     zone = zone_for(tz) if tz or export.used_zone else None
