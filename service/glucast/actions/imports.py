@@ -75,6 +75,8 @@ def _read_recent(
             f"the file holds {len(export.people):,} patients, and none has this patient's id"
         )
     record = export.people.get(patient_id) or next(iter(export.people.values()))
+    if not len(record.readings) and not len(record.events):
+        raise FormatError(f"nothing in the file can be kept: {'; '.join(export.notes)}")
     skipped = Counter(export.skipped)
     skipped["of another patient"] = sum(
         len(other.readings) + len(other.events)
