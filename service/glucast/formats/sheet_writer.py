@@ -14,7 +14,8 @@ from pathlib import Path
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
 MAX_CELLS = 20_000_000
-MAX_MEMORY_BYTES = 2 << 30
+# A small file gets little memory, so that a bomb fails before it has filled any.
+_LEAST_MEMORY_BYTES, _MOST_MEMORY_BYTES, _MEMORY_A_BYTE = 512 << 20, 2 << 30, 200
 TOO_LARGE, HAS_PASSWORD = 3, 4  # exit codes
 _HALF_A_SECOND = timedelta(milliseconds=500)
 
@@ -60,16 +61,17 @@ def _text(value: object) -> str:
     return str(value).replace("\n", " ").replace("\r", " ")
 
 
-def _limit_memory() -> None:
+def _limit_memory(workbook_bytes: int) -> None:
+    limit = min(_LEAST_MEMORY_BYTES + _MEMORY_A_BYTE * workbook_bytes, _MOST_MEMORY_BYTES)
     with suppress(ImportError, ValueError, OSError):  # not every system has such limits
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_AS, (MAX_MEMORY_BYTES, MAX_MEMORY_BYTES))
+        resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
 
 
 if __name__ == "__main__":
-    _limit_memory()
+    _limit_memory(Path(sys.argv[1]).stat().st_size)
     try:
         write_sheets(Path(sys.argv[1]), Path(sys.argv[2]), int(sys.argv[3]))
     except MemoryError:
