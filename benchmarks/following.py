@@ -34,7 +34,7 @@ _GRACE_SECONDS = 90
 
 
 class Sites:
-    """Each number is a site. Those below `hanging_below` stop answering."""
+    """Each number is a source. Those below `hanging_below` are on the site that hangs."""
 
     def __init__(self, count: int) -> None:
         self.dice = random.Random(0)

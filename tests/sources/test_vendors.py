@@ -101,7 +101,7 @@ def test_a_429_in_plain_text_is_waited_out_with_no_new_sign_in(service, cloud):
 
 
 def test_dexcom_gives_a_day_and_is_asked_when_the_next_reading_is_due(service, dexcom, receiver):
-    dexcom.add(*[120] * 300)
+    dexcom.add(*[120, 121] * 150)
     service.hook(receiver)
     follow(service, dexcom)
     assert len(values(service)) == 288

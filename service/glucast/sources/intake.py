@@ -3,8 +3,8 @@
 import asyncio
 import zlib
 from bisect import bisect_left
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, suppress
 
 import orjson
 
@@ -27,8 +27,31 @@ from glucast.store.sources import Lease, SourceStore
 _SEEN_FOR_MS = 26 * HOUR_MS
 _MAX_SEEN = 5_000
 _CHECK_BITS = 24
+_STORING_AT_ONCE = 2
+_MAX_QUEUED = 32
 # A reading with no other this near lies in a gap, at any sensor's pace.
 _GAP_REACH_MS = 4 * MINUTE_MS
+
+
+class HistoryQueue:
+    """Many sources catching up at once must not hold up live readings, so they take turns."""
+
+    def __init__(self) -> None:
+        self._turns = asyncio.Semaphore(_STORING_AT_ONCE)
+        self._length = 0
+
+    @property
+    def has_room(self) -> bool:
+        return self._length < _MAX_QUEUED
+
+    @asynccontextmanager
+    async def turn(self) -> AsyncIterator[None]:
+        self._length += 1
+        try:
+            async with self._turns:
+                yield
+        finally:
+            self._length -= 1
 
 
 class Intake:
@@ -38,19 +61,14 @@ class Intake:
     otherwise come back an hour later, and pass for fresh.
     """
 
-    def __init__(self, engine: Engine, lease: Lease, history_slots: asyncio.Semaphore) -> None:
+    def __init__(self, engine: Engine, lease: Lease, history: HistoryQueue) -> None:
         self.followed = lease.source
+        self.history = history
         self.has_live = False
         self._engine = engine
         self._lease = lease
         self._access = Access(lease.patient_id)
-        self._history_slots = history_slots
         self._seen = set(lease.source.seen)
-
-    @property
-    def has_room_for_history(self) -> bool:
-        """Many sources catching up at once must not hold up live readings."""
-        return not self._history_slots.locked()
 
     async def add_live(self, entries: Sequence[Document], fillers: Sequence[Document] = ()) -> None:
         """`fillers` count only where the patient has no reading."""
@@ -63,13 +81,13 @@ class Intake:
 
     async def add_history(self, entries: Sequence[Document]) -> None:
         if entries := self._unseen(entries):
-            async with self._history_slots:
+            async with self.history.turn():
                 await self._add(entries)
             self._remember(entries)
 
     async def mirror_treatments(self, treatments: Sequence[Document], span_ms: range) -> None:
         """`treatments` are all that the source holds for that time."""
-        async with self._history_slots:
+        async with self.history.turn():
             await mirror_treatments(await self._client(), self.followed.id, treatments, span_ms)
 
     async def _add(self, entries: list[Document]) -> list[str]:

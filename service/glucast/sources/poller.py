@@ -14,7 +14,7 @@ from glucast.outbound.client import Client
 from glucast.outbound.vault import SecretKeyError, Vault
 from glucast.sources.errors import LeaseLostError, RefusedError, SourceError
 from glucast.sources.health import health_of
-from glucast.sources.intake import Intake
+from glucast.sources.intake import HistoryQueue, Intake
 from glucast.sources.kinds import TITLES, check_allowed, seal, unseal
 from glucast.sources.source import Source
 from glucast.sources.timing import wait_after_failure_ms, wait_after_success_ms
@@ -31,7 +31,6 @@ _IDLE_SECONDS = 0.5
 # After a restart all are due at once. Spaced out, they leave room for other requests.
 _SPACING_SECONDS = 0.01
 _MAX_IN_FLIGHT = 4_096
-_HISTORY_SLOTS = 4
 _OTHER_KEY_WAIT_MS = 5 * SECOND_MS
 
 
@@ -42,7 +41,7 @@ class Poller:
         self._vault = vault
         self._store = SourceStore(engine.connection)
         self._tasks: set[asyncio.Task[None]] = set()
-        self._history_slots = asyncio.Semaphore(_HISTORY_SLOTS)
+        self._history = HistoryQueue()
 
     async def step(self) -> None:
         now_ms, leases = self._engine.clock(), []
@@ -95,7 +94,7 @@ class Poller:
         followed.sealed = seal(self._vault, lease.patient_id, source, memory)
 
     async def _failure_of(self, source: Source, visit: Visit, lease: Lease) -> SourceError | None:
-        intake = Intake(self._engine, lease, self._history_slots)
+        intake = Intake(self._engine, lease, self._history)
         try:
             check_allowed(source, visit.settings)
             async with asyncio.timeout(_POLL_SECONDS):

@@ -32,7 +32,7 @@ async def sweep_back(
         # From the last sweep's start, so that an outage of any length leaves no gap.
         sweep |= {"floor": sweep["began"] - DAY_MS, "began": now_ms, "reached": now_ms}
     while sweep["reached"] > (floor_ms := max(sweep["floor"], oldest_ms)):
-        if time.monotonic() > deadline or not intake.has_room_for_history:
+        if time.monotonic() > deadline or not intake.history.has_room:
             intake.followed.backfilling = True
             return
         span_ms = range(max(floor_ms, sweep["reached"] - _SWEEP_STEP_MS), sweep["reached"])
