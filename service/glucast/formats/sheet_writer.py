@@ -39,7 +39,9 @@ def write_sheets(workbook_path: Path, folder: Path, max_bytes: int) -> None:
             # A single column can be the lines of a CSV file, opened with the wrong delimiter.
             write_row = csv.writer(out, delimiter="\t").writerow
             for row in sheet.iter_rows():
-                texts = list(map(_text, row))
+                if row.count("") == len(row):
+                    continue
+                texts = ["" if value == "" else _text(value) for value in row]
                 size += write_row(texts) if len(texts) > 1 else out.write("".join(texts) + "\n")
                 if size > max_bytes:
                     raise MemoryError
