@@ -46,6 +46,7 @@ class Settings(BaseSettings):
     max_webhooks: int = Field(default=10, ge=0)
     max_tokens: int = Field(default=50, ge=0)
     max_pending: int = Field(default=2_000, ge=1)
+    max_streams: int = Field(default=10_000, ge=0)
     requests_per_minute: int = Field(default=3_000, ge=1)
 
     heartbeat_url: SecretStr | None = None

@@ -30,7 +30,8 @@ def scopes_for(method, path):
 
 def status_of(service, method, path, headers, patient="p"):
     url = re.sub(r"{\w+}", "x", path.replace("{patient_id}", patient))
-    return service.http.request(method, url, headers=headers, json={}).status_code
+    with service.http.stream(method, url, headers=headers, json={}) as reply:
+        return reply.status_code
 
 
 @pytest.mark.parametrize("authorization", ["", "Bearer made-up", "Basic abc"])

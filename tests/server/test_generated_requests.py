@@ -88,6 +88,8 @@ def test_no_generated_request_gets_a_5xx(fenced_service, receiver, mode):
 
     statuses = Counter()
     for number, operation in enumerate(operations):
+        if operation.path.endswith("/stream"):  # Its reply has no end.
+            continue
         if mode is GenerationMode.POSITIVE or has_input(operation):
             statuses += statuses_of(operation, mode, fenced_service, receiver, f"p{number}")
     # The requests reached the routes, and were not all turned away at the door.

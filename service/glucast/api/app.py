@@ -18,6 +18,7 @@ from glucast.api.routes import (
     patients,
     records,
     sources,
+    stream,
     tokens,
     webhooks,
 )
@@ -25,6 +26,7 @@ from glucast.api.routes import (
 _ROUTERS = (
     records.router,
     forecasts.router,
+    stream.router,
     imports.router,
     patients.router,
     alarms.router,

@@ -48,7 +48,7 @@ class Gateway:
         if scope["type"] != "http":
             await self.app(scope, receive, send)
             return
-        started, status, route = time.perf_counter(), 0, ""
+        started, answered, status, route = time.perf_counter(), 0.0, 0, ""
         if scope["path"].endswith("/"):
             # Behind a TLS proxy, a redirect would send the client and its token to plain http.
             scope["path"] = scope["path"].rstrip("/") or "/"
@@ -57,9 +57,9 @@ class Gateway:
         scope[SCOPE_KEY] = self.service
 
         async def send_stamped(message: Message) -> None:
-            nonlocal status
+            nonlocal answered, status
             if not status:
-                status = message["status"]
+                answered, status = time.perf_counter(), message["status"]
                 headers = message["headers"] = list(message.get("headers", ()))
                 if not any(name == b"cache-control" for name, _ in headers):
                     headers.append((b"cache-control", b"no-store"))
@@ -88,7 +88,8 @@ class Gateway:
         # With a 503 it may have taken effect too.
         if scope["method"] == "DELETE" and (status < 300 or status == 503):
             self.service.on_delete()
-        seconds = time.perf_counter() - started
+        # Up to the start of the reply, since a stream has no end.
+        seconds = (answered or time.perf_counter()) - started
         method = scope["method"] if scope["method"] in _METHODS else "other"
         route = route or getattr(scope.get("route"), "path", "other")
         _timer(method, route, status).observe(seconds)

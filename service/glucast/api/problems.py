@@ -12,7 +12,13 @@ from starlette.exceptions import HTTPException
 
 from glucast.core.errors import GlucastError
 from glucast.core.text import valid_text
-from glucast.engine.errors import ForbiddenError, NotFoundError, OverloadedError, UnknownTokenError
+from glucast.engine.errors import (
+    ForbiddenError,
+    NotFoundError,
+    OverloadedError,
+    TooManyError,
+    UnknownTokenError,
+)
 from glucast.formats import FileTooLargeError
 from glucast.store.connection import StoreUnavailableError
 
@@ -23,10 +29,15 @@ _STATUSES = (
     (ForbiddenError, 403),
     (NotFoundError, 404),
     (FileTooLargeError, 413),
+    (TooManyError, 429),
     (OverloadedError, 503),
     (StoreUnavailableError, 503),
 )
-_HEADERS = {401: {"www-authenticate": "Bearer"}, 503: {"retry-after": "1"}}
+_HEADERS = {
+    401: {"www-authenticate": "Bearer"},
+    429: {"retry-after": "10"},
+    503: {"retry-after": "1"},
+}
 _MAX_LISTED = 20
 
 

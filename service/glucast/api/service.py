@@ -1,12 +1,15 @@
 """What the routes of one worker share."""
 
+import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated
 
 from fastapi import Depends, Request
+from starlette.types import Scope
 
 from glucast.actions.imports import Importer
+from glucast.actions.streams import Streams
 from glucast.api.rate_limit import RateLimit
 from glucast.engine.engine import Engine
 from glucast.outbound.client import Client
@@ -28,11 +31,18 @@ class Service:
     admin_digest: str
     watch: StoreWatch
     on_delete: Callable[[], None]
+    streams: Streams
 
 
 def service_of(request: Request) -> Service:
     service: Service = request.scope[SCOPE_KEY]
     return service
+
+
+def stopping(scope: Scope) -> asyncio.Future[None]:
+    """Done once the server waits for this request to end, so that it can stop."""
+    future: asyncio.Future[None] = scope.setdefault("glucast.stopping", asyncio.Future())
+    return future
 
 
 async def _engine(request: Request) -> Engine:

@@ -21,3 +21,7 @@ class OverloadedError(GlucastError):
 
 class ConflictError(OverloadedError):
     """The patient changed between the read and the commit."""
+
+
+class TooManyError(GlucastError):
+    """One token asks for more than its share."""

@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 
 from glucast import metrics
+from glucast.actions.streams import Streams
 from glucast.core.errors import GlucastError
 from glucast.delivery.heartbeat import Heartbeat
 from glucast.delivery.outbox import OutboxWorker
@@ -27,7 +28,12 @@ _PAUSE_AFTER_FAILURE_SECONDS = 0.5
 
 @asynccontextmanager
 async def background_work(
-    engine: Engine, watch: StoreWatch, client: Client, sender: Sender, poller: Poller
+    engine: Engine,
+    watch: StoreWatch,
+    client: Client,
+    sender: Sender,
+    poller: Poller,
+    streams: Streams,
 ) -> AsyncIterator[None]:
     outbox = OutboxWorker(engine, sender)
     engine.on_message = outbox.wake
@@ -53,6 +59,7 @@ async def background_work(
         repeat("store watch", watch.step),
         repeat("clock", ClockWatch(engine).step),
         repeat("retention", lambda: apply_retention(engine)),
+        repeat("streams", streams.step),
         repeat("models", take_up_new_models),
         repeat("operator's webhooks", remember_operator_hooks),
     ]

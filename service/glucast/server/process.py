@@ -26,6 +26,7 @@ from glucast.core.errors import GlucastError
 from glucast.inference.catalog import Catalog
 from glucast.outbound.targets import ForbiddenTargetError, parse_url
 from glucast.server.logs import configure_logs
+from glucast.server.protocol import HttpProtocol
 from glucast.server.worker import create_app
 from glucast.settings import ADMIN_TOKEN_FILE, Settings
 from glucast.store.connection import Connection, StoreUnavailableError
@@ -104,6 +105,7 @@ def uvicorn_config(make_app: Callable[[], ASGIApp], workers: int = 1) -> uvicorn
         factory=True,
         workers=workers,
         lifespan="on",
+        http=HttpProtocol,
         ws="none",
         log_config=None,
         # Its access log prints query strings, where some uploaders put their secret.

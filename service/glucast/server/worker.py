@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager
 from fastapi import FastAPI
 
 from glucast.actions.imports import Importer
+from glucast.actions.streams import Streams
 from glucast.api.app import build_api
 from glucast.api.gateway import Gateway
 from glucast.api.rate_limit import RateLimit
@@ -38,6 +39,7 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> Gateway:
     engine = Engine(connection, Catalog(settings.models), settings, clock)
     guard = TargetGuard(settings.webhook_allowed_networks)
     client, vault = Client(guard), Vault(settings)
+    streams = Streams(engine)
 
     def on_delete() -> None:
         if embedded:
@@ -46,7 +48,8 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> Gateway:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         sender = Sender(client, settings.webhook_timeout_seconds)
-        async with background_work(engine, watch, client, sender, Poller(engine, client, vault)):
+        poller = Poller(engine, client, vault)
+        async with background_work(engine, watch, client, sender, poller, streams):
             yield
         await client.close()
         await connection.close()
@@ -54,6 +57,15 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> Gateway:
     rate_limit = RateLimit(settings.requests_per_minute)
     admin_digest = token_digest(settings.admin_token.get_secret_value().encode())
     service = Service(
-        engine, Importer(engine), guard, client, vault, rate_limit, admin_digest, watch, on_delete
+        engine,
+        Importer(engine),
+        guard,
+        client,
+        vault,
+        rate_limit,
+        admin_digest,
+        watch,
+        on_delete,
+        streams,
     )
     return Gateway(build_api(lifespan=lifespan), service)

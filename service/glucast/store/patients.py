@@ -40,6 +40,7 @@ _GLANCE = Script(
     "return redis.call('HMGET', key, 'version', 'token:' .. item, 'alarms', 'forecast')",
     only_reads=True,
 )
+_VERSION = Script("return redis.call('HGET', key, 'version')", only_reads=True)
 _PUT_TOKEN = Script("return redis.call('SET', key, item)", writes=True)
 
 
@@ -103,6 +104,10 @@ class PatientStore:
         keys = [PatientKeys(each.patient_id) for each in wanted]
         items = [(key.patient, each.token_digest) for key, each in zip(keys, wanted, strict=True)]
         return list(map(_snapshot, keys, await self._redis.run(_GLANCE, items)))
+
+    async def versions(self, ids: Sequence[str]) -> list[bytes | StoreUnavailableError | None]:
+        """Each changes with every commit to its patient."""
+        return await self._redis.run(_VERSION, [(PatientKeys(each).patient, 0) for each in ids])
 
     async def commit(self, commits: Sequence[Commit]) -> list[int | StoreUnavailableError]:
         """1 for each commit that applied; 0 where the patient had changed meanwhile."""
