@@ -12,7 +12,7 @@ from glucast.core.records import Events, Readings
 from glucast.core.summary import BLOCK_MS
 from glucast.engine.access import Access
 from glucast.engine.engine import Engine
-from glucast.engine.forecast_json import forecast_object, render_forecasts
+from glucast.engine.forecast_json import forecast_object, noting_alarm, render_forecasts
 from glucast.engine.patient_settings import PatientSettings, settings_from
 from glucast.engine.prediction import predict
 from glucast.engine.timeline import RecordChanges, Timeline, blocks_to_load
@@ -53,7 +53,7 @@ async def forecast_by_model(engine: Engine, access: Access, model: str) -> bytes
         predictions = predict(engine.catalog, windows, settings)
         disputed = [timeline.evidence[0].sources.sources_disagree]
         (rendered,) = render_forecasts(windows, fresh, predictions, settings, disputed)
-    return forecast_object(rendered, state, now_ms)
+    return forecast_object(noting_alarm(rendered, state), state, now_ms)
 
 
 async def records_between(

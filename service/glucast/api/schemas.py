@@ -83,6 +83,14 @@ class LowRisk(BaseModel):
     within_60: float | None = Field(examples=[0.63])
 
 
+class Outlook(BaseModel):
+    forecasts: list[Horizon] = Field(description="At 75, 90, 105 and 120 minutes.")
+    low_within_7_hours: float | None = Field(
+        description="The chance that a low of 15 minutes or more starts in that time.",
+        examples=[0.18],
+    )
+
+
 class StandingAlarm(BaseModel):
     id: str = Field(examples=["a1"])
     kind: Kind
@@ -105,10 +113,12 @@ class Forecast(BaseModel):
     current: Current | None
     forecasts: list[Horizon]
     low_risk: LowRisk | None
+    outlook: Outlook | None = Field(default=None, description="Null if the model has none.")
     alarm: StandingAlarm | None
     warnings: list[str] = Field(
         description="`short_history`, `sensor_warm_up`, `flat_signal`, `sudden_jump`, "
-        "`sources_disagree`, or `forecast_unavailable` when no model answered. Ignore others.",
+        "`sources_disagree`, `assumes_treatment` while glucose is low or a low is predicted, or "
+        "`forecast_unavailable` when no model answered. Ignore others.",
         examples=[[]],
     )
 

@@ -1,15 +1,18 @@
 """What a model says about a batch of windows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from glucast.core.records import Floats
-from glucast.core.units import MINUTE_MS, STEP_MINUTES
+from glucast.core.records import Flags, Floats, Ints, Selection
+from glucast.core.units import DAY_MS, HOUR_MS, MINUTE_MS, STEP_MINUTES
 
 HORIZONS_MINUTES = tuple(range(STEP_MINUTES, 61, STEP_MINUTES))
 RISK_HORIZONS_MINUTES = (30, 60)
+OUTLOOK_MINUTES = (75, 90, 105, 120)
+OUTLOOK_RISK_HOURS = 7
 FRESH_MS = 20 * MINUTE_MS
+NIGHT_END_MS = 6 * HOUR_MS
 
 MIN_MEAN_MGDL = 39.0
 MAX_MEAN_MGDL = 501.0
@@ -25,6 +28,12 @@ class Forecasts:
     std_mgdl: Floats  # [window, HORIZONS_MINUTES]
     low_risk: Floats  # [window, RISK_HORIZONS_MINUTES], at each window's own threshold
     alarm_risk: Floats  # [window]: the probability that alarm levels are compared with
+    outlook_mean_mgdl: Floats  # [window, OUTLOOK_MINUTES]
+    outlook_std_mgdl: Floats  # [window, OUTLOOK_MINUTES]
+    outlook_risk: Floats  # [window]: that a low event starts within OUTLOOK_RISK_HOURS
+
+    def __getitem__(self, rows: Selection) -> "Forecasts":
+        return Forecasts(*(getattr(self, each.name)[rows] for each in fields(self)))
 
     @classmethod
     def blank(cls, count: int) -> "Forecasts":
@@ -33,7 +42,16 @@ class Forecasts:
             np.full((count, len(HORIZONS_MINUTES)), np.nan),
             np.full((count, len(RISK_HORIZONS_MINUTES)), np.nan),
             np.full(count, np.nan),
+            np.full((count, len(OUTLOOK_MINUTES)), np.nan),
+            np.full((count, len(OUTLOOK_MINUTES)), np.nan),
+            np.full(count, np.nan),
         )
+
+
+def is_night(time_ms: Ints, utc_offset_minutes: Floats) -> Flags:
+    """From midnight to 06:00, the consensus night; never where the time zone is unknown."""
+    local_ms = time_ms + utc_offset_minutes.astype(np.float64) * MINUTE_MS
+    return np.asarray(local_ms % DAY_MS < NIGHT_END_MS)
 
 
 def risk_at(risks: Floats, levels_mgdl: Floats, threshold_mgdl: Floats) -> Floats:

@@ -26,9 +26,11 @@ class Grid:
         return Grid(self.mgdl[:, -steps:], self.known[:, -steps:], self.measured[:, -steps:])
 
 
-def resample(readings: Readings, at_ms: Ints, earliest_ms: Ints, steps: int) -> Grid:
+def resample(
+    readings: Readings, at_ms: Ints, earliest_ms: Ints, steps: int, step_ms: int = STEP_MS
+) -> Grid:
     """Each `at_ms` is a reading's time, so no point leans on anything later than it."""
-    grid_ms = at_ms[:, None] - STEP_MS * np.arange(steps - 1, -1, -1)
+    grid_ms = at_ms[:, None] - step_ms * np.arange(steps - 1, -1, -1)
     after = np.searchsorted(readings.time_ms, grid_ms)
     before = np.maximum(after - 1, 0)
     after_ms, before_ms = readings.time_ms[after], readings.time_ms[before]

@@ -12,7 +12,7 @@ import orjson
 
 from glucast.core.alarms import clock
 from glucast.core.alarms.state import Alarm, AlarmState
-from glucast.core.forecast import HORIZONS_MINUTES, INTERVAL_STDS
+from glucast.core.forecast import HORIZONS_MINUTES, INTERVAL_STDS, OUTLOOK_MINUTES
 from glucast.core.records import Readings
 from glucast.core.signal_quality import WARNINGS, warning_flags
 from glucast.core.units import MINUTE_MS, SECOND_MS, STEP_MINUTES, Unit
@@ -22,7 +22,10 @@ from glucast.engine.prediction import Predictions
 from glucast.engine.times import rfc3339
 from glucast.inference.manifest import Manifest
 
-_OFFSETS_MS = np.array([0, *HORIZONS_MINUTES]) * MINUTE_MS
+_MINUTES = (*HORIZONS_MINUTES, *OUTLOOK_MINUTES)
+_OUTLOOK_COUNT = len(OUTLOOK_MINUTES)
+_OFFSETS_MS = np.array([0, *_MINUTES]) * MINUTE_MS
+_ASSUMES_TREATMENT = "assumes_treatment"
 _GLUCOSE_FIELDS = ("value", "rate_per_minute", "mean", "std", "lower", "upper", "threshold")
 _UTC_Z = orjson.OPT_NAIVE_UTC | orjson.OPT_UTC_Z | orjson.OPT_OMIT_MICROSECONDS
 
@@ -36,29 +39,35 @@ def render_forecasts(
 ) -> list[bytes]:
     """The stored part for each window. `newest` holds each window's reading at its true time."""
     forecasts = predictions.forecasts
-    mean, std = forecasts.mean_mgdl, forecasts.std_mgdl
+    mean = np.concatenate([forecasts.mean_mgdl, forecasts.outlook_mean_mgdl], axis=1)
+    std = np.concatenate([forecasts.std_mgdl, forecasts.outlook_std_mgdl], axis=1)
     spread = INTERVAL_STDS * std
     bands = np.stack([mean, std, np.maximum(mean - spread, 0), mean + spread], axis=-1).round(1)
+    risks = np.concatenate([forecasts.low_risk, forecasts.outlook_risk[:, None]], axis=1)
     flags = warning_flags(windows)
     latest = windows.grid(2)
     rates = np.diff(latest.mgdl.astype(np.float64))[:, 0] / STEP_MINUTES
     # orjson writes NaN as null; adding zero turns -0.0 into 0.0.
     rates = np.where(latest.known[:, 0], rates.round(2) + 0.0, np.nan)
     times = (newest.time_ms[:, None] + _OFFSETS_MS).astype("datetime64[ms]")
+    alarm_risks = predictions.alarm_risks(each.alarms.sensitivity for each in settings)
 
     rendered = []
-    for own, forecaster, risk_source, time_ms, mgdl, rate, when, band, risk, flagged, odd in zip(
+    for own, forecaster, risk_source, (
+        time_ms,
+        mgdl,
+    ), rate, when, band, risk, flagged, odd, soon in zip(
         settings,
         predictions.forecaster,
         predictions.risk_source,
-        newest.time_ms.tolist(),
-        newest.mgdl.tolist(),
+        zip(newest.time_ms.tolist(), newest.mgdl.tolist(), strict=True),
         rates.tolist(),
         times.tolist(),
         bands.tolist(),
-        forecasts.low_risk.round(3).tolist(),
+        risks.round(3).tolist(),
         flags.tolist(),
         sources_disagree,
+        alarm_risks,
         strict=True,
     ):
         warnings = [name for name, raised in zip(WARNINGS, flagged, strict=True) if raised]
@@ -66,23 +75,44 @@ def render_forecasts(
             warnings.append("sources_disagree")
         if forecaster is None:
             warnings.append("forecast_unavailable")
+        elif mgdl < own.alarms.low_threshold or (soon and soon.probability > soon.level):
+            warnings.append(_ASSUMES_TREATMENT)
         time = rfc3339(time_ms) if time_ms % SECOND_MS else when[0]
+        horizons = [
+            {"horizon_minutes": h, "time": t, "mean": m, "std": s, "lower": lo, "upper": up}
+            for h, t, (m, s, lo, up) in zip(_MINUTES, when[1:], band, strict=True)
+            if m == m  # NaN marks a horizon that the model lacks
+        ]
+        outlook = None
+        if forecaster and forecaster.has_outlook:
+            outlook = {"forecasts": horizons[-_OUTLOOK_COUNT:], "low_within_7_hours": risk[2]}
+            del horizons[-_OUTLOOK_COUNT:]
         body = {
             "status": "ok",
             "unit": "mg/dL",
             "model": _model(forecaster, risk_source, own.model_name),
             "current": {"time": time, "value": mgdl, "rate_per_minute": rate},
-            "forecasts": [
-                {"horizon_minutes": h, "time": t, "mean": m, "std": s, "lower": lo, "upper": up}
-                for h, t, (m, s, lo, up) in zip(HORIZONS_MINUTES, when[1:], band, strict=True)
-                if m == m  # NaN marks a horizon that the model lacks
-            ],
+            "forecasts": horizons,
             "low_risk": risk_source
             and {"threshold": own.alarms.low_threshold, "within_30": risk[0], "within_60": risk[1]},
+            "outlook": outlook,
             "warnings": warnings,
         }
         rendered.append(orjson.dumps(body, option=_UTC_Z))
     return rendered
+
+
+def noting_alarm(stored: bytes, state: AlarmState) -> bytes:
+    """Adds `assumes_treatment` where only the alarms know of the low.
+
+    A prediction stands until its risk has clearly fallen, and a low may be another source's.
+    """
+    is_low = state.low.reading if state.low else state.glucose
+    if not (is_low and stored) or _ASSUMES_TREATMENT.encode() in stored[stored.rindex(b"[") :]:
+        return stored
+    body = orjson.loads(stored)
+    body["warnings"] += [_ASSUMES_TREATMENT] if body["forecasts"] else []
+    return orjson.dumps(body)
 
 
 def forecast_object(stored: bytes, state: AlarmState, now_ms: int) -> bytes:
@@ -102,6 +132,7 @@ def forecast_object(stored: bytes, state: AlarmState, now_ms: int) -> bytes:
                 },
                 "forecasts": [],
                 "low_risk": None,
+                "outlook": None,
                 "warnings": [],
             }
         )
@@ -126,7 +157,8 @@ def in_unit(forecast: bytes, unit: Unit) -> bytes:
         return forecast
     body = orjson.loads(forecast)
     body["unit"] = unit
-    for part in filter(None, (body["current"], body["low_risk"], *body["forecasts"])):
+    later = (body.get("outlook") or {}).get("forecasts", ())
+    for part in filter(None, (body["current"], body["low_risk"], *body["forecasts"], *later)):
         for field in _GLUCOSE_FIELDS:
             if part.get(field) is not None:
                 part[field] = round(part[field] / unit.in_mgdl, 3 if "rate" in field else 2)

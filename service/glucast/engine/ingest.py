@@ -12,7 +12,7 @@ from glucast.core.feeds.evidence import Delivery
 from glucast.core.feeds.intake import Admitted, admit
 from glucast.core.records import Floats
 from glucast.engine.drafts import Draft
-from glucast.engine.forecast_json import render_forecasts
+from glucast.engine.forecast_json import noting_alarm, render_forecasts
 from glucast.engine.prediction import predict
 from glucast.engine.timeline import RecordChanges, Timeline
 from glucast.inference.catalog import Catalog
@@ -72,10 +72,11 @@ def ingest(
 
     packed_ledgers, size = ledgers.tobytes(), ledgers.itemsize
     for row, (draft, evidence) in enumerate(zip(drafts, timeline.evidence, strict=True)):
-        draft.forecast = forecasts[row]
-        draft.commit.set_forecast(forecasts[row], packed_ledgers[row * size : (row + 1) * size])
         chosen = draft.in_force.alarm_settings
-        draft.set_alarms(*rules.on_write(draft.state, evidence, risks[row], chosen, now_ms))
+        state, sent = rules.on_write(draft.state, evidence, risks[row], chosen, now_ms)
+        draft.forecast = noting_alarm(forecasts[row], state)
+        draft.commit.set_forecast(draft.forecast, packed_ledgers[row * size : (row + 1) * size])
+        draft.set_alarms(state, sent)
         if draft.patient.expires:
             draft.commit.stop_expiring()
     admitted = [each.admitted for each in deliveries]

@@ -8,7 +8,7 @@ import numpy as np
 
 from glucast import metrics
 from glucast.core.alarms.state import Risk, Sensitivity
-from glucast.core.forecast import Forecasts
+from glucast.core.forecast import Forecasts, is_night
 from glucast.core.records import Floats, Ints
 from glucast.core.windows import Windows
 from glucast.engine.patient_settings import PatientSettings
@@ -16,6 +16,11 @@ from glucast.inference.catalog import DEFAULT_MODEL, Catalog
 from glucast.inference.manifest import Manifest
 
 log = logging.getLogger(__name__)
+
+# An outlook continues its own model's forecast, so a model that has none shows none.
+_FORECASTER_PARTS = (
+    "mean_mgdl", "std_mgdl", "outlook_mean_mgdl", "outlook_std_mgdl", "outlook_risk",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,12 +31,17 @@ class Predictions:
     forecaster: list[Manifest | None]
     risk_source: list[Manifest | None]
     alarm_source: list[Manifest | None]
+    at_night: list[bool]
 
     def alarm_risks(self, sensitivities: Iterable[Sensitivity]) -> list[Risk | None]:
         return [
-            Risk(probability, source.alarm_levels[sensitivity]) if source else None
-            for source, probability, sensitivity in zip(
-                self.alarm_source, self.forecasts.alarm_risk.tolist(), sensitivities, strict=False
+            Risk(probability, source.level_for(sensitivity, at_night)) if source else None
+            for source, probability, at_night, sensitivity in zip(
+                self.alarm_source,
+                self.forecasts.alarm_risk.tolist(),
+                self.at_night,
+                sensitivities,
+                strict=False,
             )
         ]
 
@@ -39,8 +49,9 @@ class Predictions:
 def predict(catalog: Catalog, windows: Windows, settings: Sequence[PatientSettings]) -> Predictions:
     """Never raises for a model's fault: readings must be stored and lows must alarm regardless."""
     count = len(windows)
+    at_night = is_night(windows.at_ms, windows.utc_offset_minutes).tolist()
     predictions = Predictions(
-        Forecasts.blank(count), [None] * count, [None] * count, [None] * count
+        Forecasts.blank(count), [None] * count, [None] * count, [None] * count, at_night
     )
     thresholds = np.array([each.alarms.low_threshold for each in settings])
     names = [each.model_name for each in settings]
@@ -66,9 +77,10 @@ def _overlay(
 ) -> None:
     """Replaces the parts that this model gives, and leaves the rest to the default's."""
     answered = ~np.isnan(forecasts.mean_mgdl).all(axis=1)
-    predictions.forecasts.mean_mgdl[rows[answered]] = forecasts.mean_mgdl[answered]
-    predictions.forecasts.std_mgdl[rows[answered]] = forecasts.std_mgdl[answered]
-    for row in rows[answered].tolist():
+    answered_rows = rows[answered]
+    for name in _FORECASTER_PARTS:
+        getattr(predictions.forecasts, name)[answered_rows] = getattr(forecasts, name)[answered]
+    for row in answered_rows.tolist():
         predictions.forecaster[row] = manifest
     if manifest.horizons_minutes and not answered.all():
         metrics.MODEL_FAILURES.inc()

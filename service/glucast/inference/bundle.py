@@ -22,7 +22,7 @@ from glucast.core.profile import Profile
 from glucast.core.records import Events, Flags, Floats, Readings
 from glucast.core.units import DAY_MS, STEP_MS
 from glucast.core.windows import MAX_STEPS, Windows, windows_of_record
-from glucast.inference.manifest import BUNDLE_FORMAT, Input, Manifest
+from glucast.inference.manifest import READABLE_FORMATS, Input, Manifest
 
 MODEL_FILE = "model.onnx"
 MANIFEST_FILE = "manifest.json"
@@ -92,11 +92,17 @@ class Bundle:
             forecasts.mean_mgdl[:, self._columns] = mean_mgdl
             forecasts.std_mgdl[:, self._columns] = np.maximum(outputs["std"], 0.1)
         if self._risk_columns:
-            risk = risk_at(outputs["low_risk"], self._risk_levels_mgdl, threshold_mgdl)
-            forecasts.low_risk[:, self._risk_columns] = risk
-            if "alarm_risk" in outputs:
-                risk = risk_at(outputs["alarm_risk"], self._risk_levels_mgdl, threshold_mgdl)
-            forecasts.alarm_risk[:] = risk[:, 0]
+            low = outputs["low_risk"]
+            parts = [low, outputs.get("alarm_risk", low[:, :1])]
+            parts += [outputs["outlook_risk"]] if self.manifest.has_outlook else []
+            risks = risk_at(np.concatenate(parts, axis=1), self._risk_levels_mgdl, threshold_mgdl)
+            forecasts.low_risk[:, self._risk_columns] = risks[:, : low.shape[1]]
+            forecasts.alarm_risk[:] = risks[:, low.shape[1]]
+        if self.manifest.has_outlook:
+            mean_mgdl = np.clip(outputs["outlook_mean"], MIN_MEAN_MGDL, MAX_MEAN_MGDL)
+            forecasts.outlook_mean_mgdl[:] = mean_mgdl
+            forecasts.outlook_std_mgdl[:] = np.maximum(outputs["outlook_std"], 0.1)
+            forecasts.outlook_risk[:] = risks[:, -1]
         return forecasts
 
 
@@ -120,9 +126,10 @@ def parse_manifest(content: bytes) -> Manifest:
     except (ValueError, RecursionError) as error:
         raise BundleError(f"{MANIFEST_FILE} is not valid JSON: {error}") from error
     found = fields.get("format_version") if isinstance(fields, dict) else None
-    if found != BUNDLE_FORMAT:
+    if found not in READABLE_FORMATS:
+        readable = " and ".join(map(str, READABLE_FORMATS))
         raise BundleError(
-            f"{MANIFEST_FILE} has format version {found!r}; this glucast reads {BUNDLE_FORMAT}"
+            f"{MANIFEST_FILE} has format version {found!r}; this glucast reads {readable}"
         )
     try:
         return Manifest.model_validate(fields)

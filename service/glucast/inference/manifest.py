@@ -1,6 +1,6 @@
 """manifest.json: what a bundle's model takes and gives, and where it came from."""
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from pydantic import BaseModel, Field, model_validator
 
@@ -9,8 +9,17 @@ from glucast.core.features import FEATURES
 from glucast.core.forecast import HORIZONS_MINUTES, RISK_HORIZONS_MINUTES
 from glucast.core.windows import MAX_STEPS
 
-BUNDLE_FORMAT = 1
+BUNDLE_FORMAT = 2
+# Format 2 added features, the outlook and night levels, so a bundle of format 1 reads as it is.
+READABLE_FORMATS = (1, 2)
 MODEL_NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
+
+
+class Levels(NamedTuple):
+    """The scores above which a low is predicted; see `is_night`."""
+
+    day: float
+    night: float
 
 
 class Input(BaseModel, frozen=True):
@@ -25,6 +34,8 @@ class Manifest(BaseModel, frozen=True):
     `mean`, `std`: [window, horizons_minutes], in mg/dL.
     `low_risk`: [window, risk_horizons_minutes, risk_thresholds_mgdl].
     `alarm_risk`: [window, 1, risk_thresholds_mgdl]; else alarms go by the first risk horizon.
+    With `has_outlook`, also `outlook_mean` and `outlook_std`: [window, OUTLOOK_MINUTES], and
+    `outlook_risk`: [window, 1, risk_thresholds_mgdl].
     """
 
     format_version: int
@@ -37,8 +48,11 @@ class Manifest(BaseModel, frozen=True):
     horizons_minutes: list[int] = []
     risk_horizons_minutes: list[int] = []
     risk_thresholds_mgdl: list[float] = []
+    has_outlook: bool = False
     # Without these, alarms stay with the default model.
     alarm_levels: dict[Sensitivity, float] = {}
+    # From midnight to 06:00 local time, these take the place of those.
+    night_alarm_levels: dict[Sensitivity, float] = {}
     recipe: dict[str, Any] = {}
     data: dict[str, Any] = {}
     seed: int | None = None
@@ -63,7 +77,18 @@ class Manifest(BaseModel, frozen=True):
             raise ValueError("risk_thresholds_mgdl must hold rising values")
         if self.alarm_levels and set(self.alarm_levels) != set(Sensitivity):
             raise ValueError(f"alarm_levels needs each of {', '.join(Sensitivity)}")
+        if self.night_alarm_levels and not self.alarm_levels:
+            raise ValueError("night_alarm_levels needs alarm_levels")
+        if self.has_outlook and not (self.horizons_minutes and self.risk_horizons_minutes):
+            raise ValueError("a model with an outlook must give forecasts and risks too")
         return self
+
+    def level_for(self, sensitivity: Sensitivity, at_night: bool) -> float:
+        day = self.alarm_levels[sensitivity]
+        return self.night_alarm_levels.get(sensitivity, day) if at_night else day
+
+    def levels_for(self, sensitivity: Sensitivity) -> Levels:
+        return Levels(self.level_for(sensitivity, False), self.level_for(sensitivity, True))
 
     @property
     def version(self) -> str:

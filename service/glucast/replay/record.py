@@ -11,7 +11,7 @@ from glucast.core.alarms.state import Risk, Sensitivity
 from glucast.core.deduplication import distinct
 from glucast.core.records import Events, Floats, Readings
 from glucast.core.windows import windows_of_record
-from glucast.engine.forecast_json import render_forecasts
+from glucast.engine.forecast_json import noting_alarm, render_forecasts
 from glucast.engine.patient_settings import PatientSettings
 from glucast.engine.prediction import predict
 from glucast.engine.times import utc_offset_minutes
@@ -74,5 +74,5 @@ def replay_record(
         gave_way,
         risks,
         moments,
-        rendered,
+        [noting_alarm(each, at.state) for each, at in zip(rendered, moments, strict=False)],
     )

@@ -93,7 +93,7 @@ def test_night_follows_the_local_clock_and_pools_over_people():
 
 def test_risks_go_through_the_alarm_rules_with_their_repeats():
     probabilities = np.full(len(ONE_LOW), np.nan)
-    probabilities[4:24] = 0.6  # raised at minute 20, repeated at 50, 80 and 110
+    probabilities[4:24] = 0.6  # raised at minute 20, repeated at 75
     score = score_risks(trace(ONE_LOW), probabilities, 0.5, AlarmSettings())
-    assert (score.leads_minutes, score.false_alarms) == ((40,), 2)
+    assert (score.leads_minutes, score.false_alarms) == ((45,), 1)
     assert score_risks(trace(ONE_LOW), probabilities, 0.7, AlarmSettings()).warned == 0

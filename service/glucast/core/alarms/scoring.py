@@ -8,6 +8,7 @@ import numpy as np
 
 from glucast.core.alarms.replay import replay_alarms
 from glucast.core.alarms.state import SEVERITY, AlarmSettings, Kind, NotificationType, Risk
+from glucast.core.forecast import NIGHT_END_MS
 from glucast.core.records import Flags, Floats, Ints, Readings
 from glucast.core.resampling import MAX_GAP_MS
 from glucast.core.units import DAY_MS, HOUR_MS, MINUTE_MS, STEP_MS
@@ -17,7 +18,6 @@ _SETTLING_MS = 30 * MINUTE_MS
 _WARNING_MS = HOUR_MS
 _LEAD_15_MINUTES = 14.5  # readings come a few seconds early or late
 _WORN_MS = 20 * MINUTE_MS
-_NIGHT_END_MS = 6 * HOUR_MS  # the consensus night starts at midnight
 
 
 @dataclass(frozen=True)
@@ -74,21 +74,26 @@ class AlarmScore:
 
 def low_event_onsets_ms(readings: Readings, low_threshold_mgdl: float = 70) -> Ints:
     """An event starts with three 5-minute points below the threshold, and ends with three not."""
-    breaks = np.flatnonzero(np.diff(readings.time_ms) > MAX_GAP_MS) + 1
-    onsets_ms = [np.zeros(0, np.int64)]
-    for time_ms, mgdl in zip(
-        np.split(readings.time_ms, breaks), np.split(readings.mgdl, breaks), strict=True
-    ):
-        if not len(time_ms) or time_ms[-1] - time_ms[0] < _SETTLING_MS:
-            continue
-        grid_ms = np.arange(time_ms[0], time_ms[-1] + 1, STEP_MS)
-        below = (np.interp(grid_ms, time_ms, mgdl) < low_threshold_mgdl).astype(np.int64)
-        ahead = np.convolve(below, np.ones(_EVENT_POINTS, np.int64), "valid")
-        turns = np.flatnonzero((ahead == 0) | (ahead == _EVENT_POINTS))
-        starts_ms = grid_ms[turns[np.diff(ahead[turns], prepend=0) > 0]]
-        # Nothing could have warned of a low that the stretch begins in or just before.
-        onsets_ms.append(starts_ms[starts_ms - time_ms[0] >= _SETTLING_MS])
-    return np.concatenate(onsets_ms)
+    time_ms = readings.time_ms
+    if not len(time_ms):
+        return time_ms
+    # Each stretch between gaps has its own grid. They are laid end to end.
+    firsts = np.flatnonzero(np.diff(time_ms, prepend=-np.inf) > MAX_GAP_MS)
+    points = (time_ms[np.append(firsts[1:], 0) - 1] - time_ms[firsts]) // STEP_MS + 1
+    stretch = np.repeat(np.arange(len(firsts)), points)
+    place = np.arange(len(stretch)) - (np.cumsum(points) - points)[stretch]
+    grid_ms = time_ms[firsts][stretch] + place * STEP_MS
+    below = np.interp(grid_ms, time_ms, readings.mgdl) < low_threshold_mgdl
+    ahead = sum(
+        (np.roll(below, -step) for step in range(_EVENT_POINTS)), np.zeros(len(below), "i1")
+    )
+    whole = place + _EVENT_POINTS <= points[stretch]
+    turns = np.flatnonzero(whole & ((ahead == 0) | (ahead == _EVENT_POINTS)))
+    is_low = ahead[turns] > 0
+    was_low = np.roll(is_low, 1) & (np.diff(stretch[turns], prepend=-1) == 0)
+    starts = turns[is_low & ~was_low]
+    # Nothing could have warned of a low that the stretch begins in or just before.
+    return np.asarray(grid_ms[starts[place[starts] * STEP_MS >= _SETTLING_MS]])
 
 
 def goes_low(readings: Readings, at_ms: Ints, within_ms: int, threshold_mgdl: float) -> Flags:
@@ -131,8 +136,8 @@ def score_alarms(
     clocks_ms = [_local_clock_ms(readings, utc_offset_minutes, each) for each in moments_ms]
     return replace(
         whole,
-        day=tally(*(clock_ms >= _NIGHT_END_MS for clock_ms in clocks_ms)),
-        night=tally(*(clock_ms < _NIGHT_END_MS for clock_ms in clocks_ms)),
+        day=tally(*(clock_ms >= NIGHT_END_MS for clock_ms in clocks_ms)),
+        night=tally(*(clock_ms < NIGHT_END_MS for clock_ms in clocks_ms)),
     )
 
 
@@ -144,14 +149,22 @@ def score_risks(
     utc_offset_minutes: Floats | None = None,
 ) -> AlarmScore:
     """Scores what the real alarm rules send, given each reading's risk (NaN where it has none)."""
-    risks = (Risk(each, level) if each >= 0 else None for each in probabilities.tolist())
-    sent = [
+    sent = sent_for(readings, probabilities, np.full(len(readings), level), settings)
+    return score_alarms(readings, sent, settings.low_threshold_mgdl, utc_offset_minutes)
+
+
+def sent_for(
+    readings: Readings, probabilities: Floats, levels: Floats, settings: AlarmSettings
+) -> list[tuple[int, Kind]]:
+    """What the rules raise and repeat, given each reading's risk and the level in force at it."""
+    pairs = zip(probabilities.tolist(), levels.tolist(), strict=True)
+    risks = (Risk(each, level) if each >= 0 else None for each, level in pairs)
+    return [
         (time_ms, notification.alarm.kind)
         for moment in replay_alarms(readings, risks, settings)
         for time_ms, notification in moment.sent
         if notification.type is not NotificationType.CLEARED
     ]
-    return score_alarms(readings, sent, settings.low_threshold_mgdl, utc_offset_minutes)
 
 
 def _local_clock_ms(readings: Readings, utc_offset_minutes: Floats, at_ms: Ints) -> Floats:

@@ -85,6 +85,7 @@ class Prediction(NamedTuple):
 
     fallen_since_ms: int | None = None
     cleared_ms: int | None = None
+    sent_ms: int | None = None  # of the latest, which may have ended since
 
 
 class Trouble(NamedTuple):

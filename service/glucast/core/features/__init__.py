@@ -12,8 +12,10 @@ from glucast.core.features import (
     demographics,
     doses,
     glucose,
+    minutes,
     own_history,
     treatments,
+    usual_lows,
 )
 from glucast.core.records import Floats
 
@@ -22,8 +24,10 @@ FEATURES: dict[str, Callable[..., Floats]] = {
     "glucose_now": glucose.glucose_now,
     "glucose_changes": glucose.glucose_changes,
     "recent_hours": glucose.recent_hours,
+    "between_points": minutes.between_points,
     "time_of_day": clock.time_of_day,
     "own_history": own_history.own_history,
+    "usual_lows": usual_lows.usual_lows,
     "boluses_and_meals": treatments.boluses_and_meals,
     "dose_sequence": doses.dose_sequence,
     "activity_sequence": activity.activity_sequence,
