@@ -18,6 +18,7 @@ MISSING = "\N{EN DASH}"
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; margin: 2rem auto; max-width: 76rem; padding: 0 1rem }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #bbb }
+nav { display: flex; flex-wrap: wrap; gap: .3rem 1.2rem; font-weight: 600 }
 div { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin-bottom: 1rem }
 th, td { border-bottom: 1px solid #ddd; padding: .2rem .6rem; text-align: right }
@@ -88,9 +89,17 @@ def as_html(title: str, paragraphs: Iterable[str], sections: Sections) -> str:
         f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1>",
         *(f"<p>{escape(paragraph)}</p>" for paragraph in paragraphs),
     ]
-    for heading, blocks in sections.items():
-        shown = [block for block in blocks if isinstance(block, Plot) or (block and block.rows)]
-        parts += [f"<h2>{escape(heading)}</h2>", *map(_block_html, shown)] if shown else []
+    shown = {
+        escape(heading): kept
+        for heading, blocks in sections.items()
+        if (kept := [each for each in blocks if isinstance(each, Plot) or (each and each.rows)])
+    }
+    links = (f'<a href="#part-{place}">{heading}</a>' for place, heading in enumerate(shown))
+    parts.append(f'<nav aria-label="Contents">{" ".join(links)}</nav>')
+    for place, (heading, blocks) in enumerate(shown.items()):
+        parts.append(f'<h2 id="part-{place}">{heading}</h2>')
+        # Only a section's first block is open, which keeps the page to a few screens.
+        parts += [_block_html(block, is_first=not index) for index, block in enumerate(blocks)]
     return "\n".join(parts) + "\n</html>\n"
 
 
@@ -105,7 +114,7 @@ def as_markdown(title: str, paragraphs: Iterable[str], tables: Iterable[Table]) 
     return "\n\n".join(parts) + "\n"
 
 
-def _block_html(block: Table | Plot) -> str:
+def _block_html(block: Table | Plot, is_first: bool) -> str:
     if isinstance(block, Plot):
         png = io.BytesIO()
         with warnings.catch_warnings():
@@ -117,7 +126,7 @@ def _block_html(block: Table | Plot) -> str:
         head, *rows = block.lines
         cells = "\n".join([_row_html("th", head), *(_row_html("td", row) for row in rows)])
         body = f"<div><table>{cells}</table></div>"
-    state = "" if isinstance(block, Table) and block.folded else " open"
+    state = " open" if is_first and not (isinstance(block, Table) and block.folded) else ""
     note = f"<p>{escape(block.note)}</p>" if block.note else ""
     return f"<details{state}><summary>{escape(block.title)}</summary>{note}{body}</details>"
 

@@ -1,15 +1,16 @@
 """One person's cleaned record: what prepared data holds, and what training and scoring take."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 
 from glucast.core.profile import Profile
 from glucast.core.records import Events, Floats, Ints, Readings
 from glucast.core.resampling import measured_at
-from glucast.core.units import MINUTE_MS
+from glucast.core.units import DAY_MS, MINUTE_MS
 from glucast.core.windows import Windows, windows_of_record
 
 
@@ -28,12 +29,14 @@ class Person:
     readings: Readings  # distinct
     events: Events  # merged
     utc_offset_minutes: Floats  # for each reading; 0 where times are the wall clock's
+    # Live values that a smoothed record left out. They are only ever scored, never trained on.
+    scans: Readings = field(default_factory=Readings.of, kw_only=True)
 
     @property
     def id(self) -> str:
         return f"{self.cohort}/{self.name}"
 
-    @property
+    @cached_property
     def cadence_minutes(self) -> int:
         """The usual interval of the sensor: 1, 5 or 15. Weighted by time, so scans don't count."""
         intervals = np.sort(np.diff(self.readings.time_ms) / MINUTE_MS)
@@ -43,6 +46,11 @@ class Person:
         elapsed = np.cumsum(intervals)
         usual = intervals[np.searchsorted(elapsed, elapsed[-1] / 2)]
         return 1 if usual < 3 else 5 if usual < 8 else 15
+
+    def first_days(self, days: int) -> "Person":
+        kept = self.readings.time_ms - self.readings.time_ms[0] < days * DAY_MS
+        offsets = self.utc_offset_minutes[kept]
+        return replace(self, readings=self.readings[kept], utc_offset_minutes=offsets)
 
     def windows(self, rows: Ints | None = None) -> Iterator[Windows]:
         """Batches of windows at every reading, or at `rows` of them."""

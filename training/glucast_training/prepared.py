@@ -36,6 +36,8 @@ def save_people(people: Sequence[Person], folder: Path) -> None:
             event_time_ms=person.events.time_ms,
             event_type=person.events.type,
             event_value=person.events.value,
+            scan_time_ms=person.scans.time_ms,
+            scan_mgdl=person.scans.mgdl,
         )
     index = {"format_version": PREPARED_FORMAT, "people": list(map(_entry, people))}
     (folder / INDEX_FILE).write_text(json.dumps(index, indent=1) + "\n", encoding="utf-8")
@@ -89,4 +91,8 @@ def _person(entry: dict[str, Any], file: Path) -> Person:
             Readings(arrays["reading_time_ms"], arrays["reading_mgdl"]),
             Events(arrays["event_time_ms"], arrays["event_type"], arrays["event_value"]),
             arrays["utc_offset_minutes"],
+            # Data that an earlier release prepared has none.
+            scans=Readings.from_columns(
+                arrays.get("scan_time_ms", []), arrays.get("scan_mgdl", [])
+            ),
         )

@@ -77,10 +77,24 @@ def test_an_earlier_sensitivity_warns_earlier(report):
     assert quiet["warned_15"] < balanced["warned_15"] <= early["warned_15"]
 
 
+def test_a_small_sample_is_called_one(report):
+    assert "fewer than 10 people" in " ".join(report["notes"])
+    assert "too few lows to go by: 20." in " ".join(report["notes"])
+
+
+def test_a_minute_stream_is_scored_against_its_records_lows(report):
+    record, stream = (report["minute_stream"]["lstm"][each] for each in ("5 min", "1 min"))
+    assert record["events"] == stream["events"] == 10
+    assert record["points"] == stream["points"]
+    assert stream["predicted_lows"] >= record["predicted_lows"] == 10
+
+
 @pytest.mark.usefixtures("report")
 def test_the_page_is_self_contained_and_names_stay_text(folder):
     page = (folder / "out/report.html").read_text()
-    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"] * 7
+    assert re.findall(r'(?:src|href)="([^#].{13})', page) == ["data:image/png"] * 7
+    assert re.findall(r'href="#(.*?)"', page) == re.findall(r'<h2 id="(.*?)"', page) != []
+    assert "lstm has an RMSE of" in page
     assert "<script>" not in page
     assert "&lt;script&gt;" in page
 
@@ -96,7 +110,7 @@ def test_with_no_train_people_and_no_lows_the_rest_is_still_scored(tmp_path):
 def test_a_bundle_that_covers_nothing_is_named(tmp_path):
     bundle = write_bundle(tmp_path / "toy", required_steps=72, alarm_levels=LEVELS)
     report = evaluate(tmp_path, [person_with(waves(50))], "--model", bundle, "--baseline-windows=0")
-    assert report["notes"][0].startswith("toy gave nothing")
+    assert any(note.startswith("toy gave nothing") for note in report["notes"])
 
 
 @pytest.mark.parametrize(

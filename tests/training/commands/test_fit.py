@@ -10,10 +10,11 @@ from glucast.core.errors import GlucastError
 from glucast.inference.bundle import Bundle, compute_inputs
 from glucast.inference.catalog import Catalog, shipped_models
 from glucast_training import commands
+from glucast_training.bundles.validating import validated
 from glucast_training.bundles.weights import restore
 from glucast_training.person import Split
 from glucast_training.prepared import save_people
-from tests.support.toy_evaluation import person_with, waves
+from tests.support.toy_evaluation import person_with, waves, write_bundle
 
 PEOPLE = [person_with(waves(600, seed), name=each, split=each) for seed, each in enumerate(Split)]
 BRIEFLY = ["--option", "epochs=2", "--option", "batch_size=32"]
@@ -44,6 +45,20 @@ def test_a_fit_shows_progress_learns_and_records_how_it_was_made(linear):
     )
 
 
+def test_too_few_lows_give_no_alarm_levels_and_a_warning(linear):
+    bundle, progress = linear
+    assert not bundle.manifest.alarm_levels
+    assert "WARNING: Alarm levels need 50 lows among the validation people, who have 12" in progress
+
+
+def test_a_model_that_does_not_beat_last_value_gets_no_alarm_levels(tmp_path):
+    last_value = Bundle.load(write_bundle(tmp_path / "toy", horizons_minutes=[30]))
+    manifest = validated(last_value, [person_with(np.rint(waves(2_600)))], sets_alarm_levels=True)
+    assert not manifest.alarm_levels
+    [fault] = manifest.validation["faults"]
+    assert "no better than repeating the last value" in fault
+
+
 def test_one_seed_gives_one_model_whatever_the_test_people(linear, tmp_path):
     people = [*PEOPLE[:2], replace(PEOPLE[2], readings=person_with(waves(600, 9) + 50).readings)]
     again, _ = fit(tmp_path, "linear", *BRIEFLY, people=people)
@@ -52,7 +67,10 @@ def test_one_seed_gives_one_model_whatever_the_test_people(linear, tmp_path):
 
 @pytest.mark.slow
 def test_a_fitted_lstm_is_fused_and_can_be_the_default(tmp_path):
-    bundle, _ = fit(tmp_path, "lstm", *BRIEFLY)
+    people = [PEOPLE[0], person_with(waves(2_600, 1), split=Split.VALIDATION)]
+    bundle, progress = fit(tmp_path, "lstm", *BRIEFLY, people=people)
+    assert "WARNING" not in progress
+    assert bundle.manifest.has_outlook
     graph = onnx.load(tmp_path / "models/lstm/model.onnx").graph
     assert [node.op_type for node in graph.node].count("LSTM") == 1
     assert Catalog(tmp_path / "models").get("lstm").manifest.sha256 == bundle.manifest.sha256

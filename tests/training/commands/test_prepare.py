@@ -86,6 +86,27 @@ def test_a_cohort_that_is_not_as_published_is_refused_by_name(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("file", "cohort"),
+    [
+        ("Bristol/P01.csv", "brist1d"),
+        ("AZT1D 2025/CGM Records/Subject 3/Subject 3.csv", "azt1d"),
+        ("hupa/Preprocessed/HUPA0002P.csv", "hupa_ucm"),
+        ("dutch/data-csv/Abbott.csv", "nl_adolescents"),
+        ("uom/Glucose Data/UoMGlucose2301.csv", "t1d_uom"),
+    ],
+)
+def test_a_cohort_under_another_name_is_not_split_afresh(tmp_path, file, cohort):
+    (tmp_path / file).parent.mkdir(parents=True)
+    (tmp_path / file).write_text("timestamp,glucose_value_mg_dl\n2026-01-15 10:00:00,120\n")
+    with pytest.raises(GlucastError, match=f"in a folder named {cohort}"):
+        prepare(tmp_path / "out", tmp_path)
+
+
+def test_an_own_file_may_bear_a_cohort_files_name(tmp_path):
+    assert len(prepare(tmp_path / "out", tidy_file(tmp_path / "P01.csv", ["ann"]))) == 1
+
+
+@pytest.mark.parametrize(
     ("file", "content", "cause"),
     [
         ("people.json", json.dumps({"format_version": 2}), "format version 2"),
@@ -106,6 +127,7 @@ def test_the_open_cohorts_come_out_as_listed(reference_dir, tmp_path):
     for person, listed in zip(people, listed_people(), strict=True):
         assert (person.name, person.split) == (listed["person"], listed["split"])
         assert len(person.readings) == pytest.approx(int(listed["readings"]), rel=0.02)
+        assert bool(len(person.scans)) is (person.cohort == "nl_adolescents")
         if person.cohort == "azt1d":
             assert not (person.events.of_type(EventType.BASAL_RATE).time_ms % HOUR_MS).any()
     last_value_rmse = [

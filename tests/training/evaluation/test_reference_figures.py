@@ -29,7 +29,7 @@ def test_the_baselines_reproduce_the_reference_figures(reference_dir):
         forecasts, recent = forecast_record(person, forecasters)
         cells.append(accuracy.score_person(person, forecasts, recent, None))
         for name, score in alarms.score_rules(person, recent, 70).items():
-            scores[name] = score + scores[name]
+            scores[name] = score.lows + scores[name]
 
     figures = accuracy.average_people(cells)
     for name, expected in RMSE_MGDL.items():

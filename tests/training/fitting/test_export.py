@@ -3,7 +3,7 @@ import numpy as np
 import onnx
 import pytest
 
-from glucast_training.fitting.examples import FitError
+from glucast_training.fitting.errors import FitError
 from glucast_training.fitting.export import check_agreement, check_fused, export_onnx
 
 INPUTS = {"steps": np.random.default_rng(0).normal(size=(5, 3, 2)).astype(np.float32)}
@@ -17,7 +17,7 @@ def model_with(layer):
 @pytest.fixture(scope="module")
 def without_lstm():
     model = model_with(keras.layers.GlobalAveragePooling1D())
-    return model, export_onnx(model, INPUTS, np.array([3, 4], np.float32))
+    return model, export_onnx(model, INPUTS, {"std": np.array([3, 4], np.float32)})
 
 
 def test_a_point_forecaster_gets_the_given_std(without_lstm):

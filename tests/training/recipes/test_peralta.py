@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from glucast_training.bundles.making import fit_bundle
-from glucast_training.fitting.examples import FitError
+from glucast_training.fitting.errors import FitError
 from glucast_training.person import Split
 from glucast_training.recipes import make_recipe
 from tests.support.tiny_recipes import TINY_OPTIONS

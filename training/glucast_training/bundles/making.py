@@ -12,16 +12,18 @@ from typing import Any
 import keras
 import numpy as np
 
+from glucast.core.records import Floats
 from glucast.inference.bundle import MANIFEST_FILE, MODEL_FILE, Bundle
 from glucast.inference.manifest import BUNDLE_FORMAT, MODEL_NAME_PATTERN, Manifest
+from glucast_training.bundles.validating import validated
 from glucast_training.bundles.weights import weight_offsets
 from glucast_training.cohorts import CREDITS
-from glucast_training.fitting.calibration import alarm_levels, alarm_score, std_scales
-from glucast_training.fitting.examples import FitError
+from glucast_training.fitting.calibration import std_scales
+from glucast_training.fitting.errors import FitError
+from glucast_training.fitting.examples import Examples
 from glucast_training.fitting.export import export_onnx
 from glucast_training.fitting.recipe import Recipe
 from glucast_training.fitting.trainer import Trainer, predictor
-from glucast_training.fitting.validation import forecast_figures, risk_figures, served_forecasts
 from glucast_training.person import Person, Split
 from glucast_training.recipes import recipe_name
 
@@ -64,6 +66,7 @@ def fit_bundle(
     command: str = "",
     report: Callable[[str], None] = lambda line: None,
     start_from: keras.Model | None = None,
+    may_alarm: bool = True,
 ) -> Fitted:
     """Trains on the train people and makes every choice on the validation people.
 
@@ -78,11 +81,7 @@ def fit_bundle(
     (recipe.train if start_from is None else recipe.fine_tune)(model, trainer)
 
     report("calibrating and exporting")
-    scales = None
-    if recipe.signature().horizons_minutes:
-        outputs = predictor(model)(examples.inputs)
-        errors = (outputs["mean"] - examples.targets["mean"]) / outputs.get("std", 1.0)
-        scales = std_scales(errors, examples.person)
+    scales = _std_scales(recipe, model, examples)
     sample = examples[:: max(len(examples) // _EXPORT_CHECK_WINDOWS, 1)]
     onnx = export_onnx(model, sample.inputs, scales)
     manifest = Manifest(
@@ -102,7 +101,19 @@ def fit_bundle(
         command=command,
         validation=trainer.choices,
     )
-    return Fitted(_validated(Bundle(manifest, onnx), validation, recipe.sets_alarm_levels), onnx)
+    sets_levels = may_alarm and recipe.sets_alarm_levels
+    return Fitted(validated(Bundle(manifest, onnx), validation, sets_levels), onnx)
+
+
+def _std_scales(recipe: Recipe, model: keras.Model, examples: Examples) -> dict[str, Floats]:
+    signature = recipe.signature()
+    prefixes = [""] * bool(signature.horizons_minutes) + ["outlook_"] * signature.has_outlook
+    outputs = predictor(model)(examples.inputs) if prefixes else {}
+    scales = {}
+    for mean, std in ((f"{each}mean", f"{each}std") for each in prefixes):
+        errors = (outputs[mean] - examples.targets[mean]) / outputs.get(std, 1.0)
+        scales[std] = std_scales(errors, examples.person)
+    return scales
 
 
 def _people_in(people: Sequence[Person], split: Split) -> list[Person]:
@@ -124,28 +135,3 @@ def _data_used(training: Sequence[Person], validation: Sequence[Person]) -> dict
             for split, group in (("train", training), ("validation", validation))
         },
     }
-
-
-def _validated(bundle: Bundle, people: Sequence[Person], sets_alarm_levels: bool) -> Manifest:
-    manifest = bundle.manifest
-    forecasts = [served_forecasts(bundle, person.windows()) for person in people]
-    quoted = [each for each in manifest.horizons_minutes if each % 30 == 0]
-    figures: dict[str, dict[Any, dict[str, Any]]] = {
-        "forecast": {
-            minutes: forecast_figures(people, forecasts, minutes)
-            for minutes in quoted or manifest.horizons_minutes[-1:]
-        },
-        "low_risk": {
-            minutes: risk_figures(people, forecasts, minutes)
-            for minutes in manifest.risk_horizons_minutes
-        },
-    }
-    risks = [forecast.alarm_risk for forecast in forecasts]
-    levels = alarm_levels(people, risks) if sets_alarm_levels else {}
-    figures["alarms"] = {
-        sensitivity: alarm_score(people, risks, level).figures()
-        for sensitivity, level in levels.items()
-    }
-    as_stored = json.loads(json.dumps(figures), parse_float=lambda text: round(float(text), 4))
-    as_stored |= manifest.validation
-    return manifest.model_copy(update={"alarm_levels": levels, "validation": as_stored})

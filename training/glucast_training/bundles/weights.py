@@ -12,9 +12,9 @@ import numpy as np
 
 from glucast.core.records import Floats
 from glucast.inference.bundle import MODEL_FILE, Bundle
-from glucast_training.fitting.examples import FitError
+from glucast_training.fitting.errors import FitError
 from glucast_training.fitting.recipe import Recipe
-from glucast_training.recipes import make_recipe
+from glucast_training.recipes import recipe_of
 
 _GATES = 4
 
@@ -31,7 +31,7 @@ def restore(folder: Path) -> tuple[Recipe, keras.Model]:
     offsets = manifest.recipe.get("weight_offsets")
     if not offsets:
         raise FitError(f"bundle {folder} does not say where its weights are")
-    recipe = make_recipe(manifest.recipe["name"], manifest.recipe["options"])
+    recipe = recipe_of(manifest)
     model = recipe.build()
     exported = (folder / MODEL_FILE).read_bytes()
     try:
@@ -40,6 +40,28 @@ def restore(folder: Path) -> tuple[Recipe, keras.Model]:
     except ValueError as error:
         raise FitError(f"bundle {folder} was made by another version of its recipe") from error
     return recipe, model
+
+
+def grown_from(folder: Path, recipe: Recipe) -> keras.Model:
+    """The recipe's network, with a bundle's weights in the layers of the same names.
+
+    A layer may have gained inputs or outputs at its end. Their weights start at 0, so at first the
+    network computes what the bundle does.
+    """
+    earlier = {layer.name: layer for layer in restore(folder)[1].layers if layer.weights}
+    model = recipe.build()
+    layers = [layer for layer in model.layers if layer.weights]
+    try:
+        for layer in layers:
+            pairs = zip(earlier[layer.name].get_weights(), layer.weights, strict=True)
+            layer.set_weights([_padded(weight, tuple(new.shape)) for weight, new in pairs])
+    except (KeyError, ValueError) as error:
+        raise FitError(f"the weights of {folder} do not fit this recipe's network") from error
+    return model
+
+
+def _padded(weight: Floats, shape: tuple[int, ...]) -> Floats:
+    return np.pad(weight, [(0, new - old) for old, new in zip(weight.shape, shape, strict=True)])
 
 
 def _offsets_of(weight: Floats, exported: bytes) -> list[int]:

@@ -1,6 +1,7 @@
 """The five open cohorts, read as published. people.csv says who is used, and in which split."""
 
 import csv
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from glucast.core.errors import GlucastError
 from glucast.core.profile import Profile, Sex
+from glucast.core.records import Readings
 from glucast_training.cohorts import azt1d, brist1d, hupa_ucm, nl_adolescents, t1d_uom
 from glucast_training.person import Person, Split
 
@@ -16,6 +18,13 @@ _COHORTS = {
     for module in (azt1d, brist1d, hupa_ucm, nl_adolescents, t1d_uom)
 }
 CREDITS: dict[str, str] = {name: module.CREDIT for name, module in _COHORTS.items()}
+_TELLTALE_FILES = {
+    "azt1d": r"(Subject \d+)/\1\.csv$",
+    "brist1d": r"(^|/)P[012]\d\.csv$",
+    "hupa_ucm": r"(^|/)HUPA\d{4}P\.csv$",
+    "nl_adolescents": r"(^|/)data-csv/Abbott\.csv$",
+    "t1d_uom": r"(^|/)UoMGlucose\d{4}\.csv$",
+}
 
 
 class CohortError(GlucastError):
@@ -33,18 +42,41 @@ def cohort_folders(source: Path) -> list[Path]:
     return [folder for folder in candidates if folder.is_dir()]
 
 
+def check_no_stray_cohort(source: Path, cohorts: list[Path]) -> None:
+    """Read as someone's own files, a cohort would be split afresh and not cleaned.
+
+    People whom the shipped models trained on would then be scored as if they were unseen.
+    """
+    for file in sorted(source.rglob("*.csv")) if source.is_dir() else [source]:
+        if any(folder in file.parents for folder in cohorts):
+            continue
+        for name, pattern in _TELLTALE_FILES.items():
+            if re.search(pattern, file.as_posix()) and (name != "brist1d" or _is_extract(file)):
+                raise CohortError(
+                    f"{file} looks like a file of the cohort {name}; put that cohort in a folder "
+                    f"named {name} and give that folder or its parent, so that its people are "
+                    "cleaned and keep their split"
+                )
+
+
+def _is_extract(file: Path) -> bool:
+    """Anyone might name a file P01.csv, but hardly with this heading."""
+    with file.open("rb") as stream:
+        return b"timestamp,glucose_value_mg_dl" in stream.readline(100)
+
+
 def read_cohort(folder: Path) -> Iterator[Person]:
     for row in listed_people():
         if row["cohort"] != folder.name:
             continue
+        cohort, name = _COHORTS[folder.name], row["person"]
         try:
-            readings, events = _COHORTS[folder.name].read(folder, row["person"])
+            readings, events = cohort.read(folder, name)
+            scans = cohort.read_scans(folder, name) if cohort is nl_adolescents else Readings.of()
         except (KeyError, ValueError, TypeError, AttributeError, IndexError) as error:
             raise CohortError(
-                f"{folder}: the files of {row['person']} are not as published: {error!r}"
+                f"{folder}: the files of {name} are not as published: {error!r}"
             ) from error
         profile = Profile(Sex(row["sex"]), float(row["age"]))
-        wall_clock = np.zeros(len(readings))
-        yield Person(
-            folder.name, row["person"], Split(row["split"]), profile, readings, events, wall_clock
-        )
+        split, wall_clock = Split(row["split"]), np.zeros(len(readings))
+        yield Person(folder.name, name, split, profile, readings, events, wall_clock, scans=scans)

@@ -1,14 +1,21 @@
 """`glucast-train fit`"""
 
 import shlex
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from glucast.inference.bundle import read_manifest
 from glucast_training.fitting.quiet_start import load_tensorflow_quietly
 from glucast_training.prepared import load_people
 from glucast_training.recipes import make_recipe, parse_options, recipe_names
+
+_NO_LEVELS = (
+    "The bundle therefore has no alarm levels. Alarms stay with the shipped model, and the "
+    "service refuses this one under the name lstm."
+)
 
 
 def fit(
@@ -22,11 +29,15 @@ def fit(
     option: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Set a recipe's option.")
     ] = None,
+    start_from: Annotated[
+        Path | None, typer.Option(help="A bundle of this recipe, whose weights to train further.")
+    ] = None,
 ) -> None:
     """Train a recipe and export it as a bundle."""
     people, options = load_people(data), parse_options(option or [])
     load_tensorflow_quietly()
     from glucast_training.bundles.making import check_destination, fit_bundle
+    from glucast_training.bundles.weights import grown_from
 
     chosen = make_recipe(recipe, options)
     folder = out or Path("runs") / recipe
@@ -36,16 +47,25 @@ def fit(
     words += ["--seed", str(seed)]
     for setting in options.items():
         words += ["--option", "=".join(setting)]
-    fitted = fit_bundle(
-        chosen, people, name, seed, shlex.join(words), lambda line: typer.echo(line, err=True)
-    )
+    start = None
+    if start_from:
+        start, earlier = grown_from(start_from, chosen), read_manifest(start_from)
+        words += ["--start-from", f"{earlier.name}-{earlier.version}"]
+    progress = partial(typer.echo, err=True)
+    fitted = fit_bundle(chosen, people, name, seed, shlex.join(words), progress, start)
     fitted.save(folder)
 
     typer.echo(f"wrote {folder}; on the validation people:")
-    for group, rows in fitted.manifest.validation.items():
+    validation = dict(fitted.manifest.validation)
+    faults = validation.pop("faults")
+    for group, rows in validation.items():
         if not isinstance(rows, dict):
             typer.echo(f"  {group}: {rows}")
             continue
         for label, figures in rows.items():
             listed = ", ".join(f"{figure} {value}" for figure, value in figures.items())
             typer.echo(f"  {group} {label}: {listed or 'nothing to score'}")
+    if faults and chosen.sets_alarm_levels:
+        faults = [*faults, _NO_LEVELS]
+    for fault in faults:
+        typer.secho(f"WARNING: {fault}", err=True, fg="red", bold=True)

@@ -38,13 +38,14 @@ def prepare(
 ) -> None:
     """Clean records and split them by person, for the other commands."""
     from glucast_training import own_files
-    from glucast_training.cohorts import cohort_folders, read_cohort
+    from glucast_training.cohorts import check_no_stray_cohort, cohort_folders, read_cohort
 
     read = partial(read_with_zone, tz=tz, date_order=date_order, unit=unit)
     people: list[Person] = []
     files: list[Path] = []
     for source in sources:
         folders = cohort_folders(source)
+        check_no_stray_cohort(source, folders)
         for folder in folders:
             typer.echo(f"reading the cohort {folder.name}", err=True)
             people += read_cohort(folder)

@@ -1,29 +1,38 @@
 """Event-level scores of the bundles' alarms, beside the rules that people use today."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
 
-from glucast.core.alarms.rules import JITTER_MS
-from glucast.core.alarms.scoring import AlarmScore, score_alarms, score_risks
-from glucast.core.alarms.state import AlarmSettings, Kind, Sensitivity
+from glucast.core.alarms.scoring import AlarmScore, score_alarms
+from glucast.core.alarms.state import AlarmSettings, Kind
+from glucast.core.alarms.turn import JITTER_MS
 from glucast.core.forecast import Forecasts
 from glucast.core.records import Flags, Ints
 from glucast.core.resampling import Grid
-from glucast.core.units import MINUTE_MS
+from glucast.core.units import MINUTE_MS, URGENT_MGDL
 from glucast.inference.bundle import Bundle
+from glucast.inference.manifest import Levels
 from glucast_training.evaluation import baselines
 from glucast_training.evaluation.bootstrap import ratio_interval
+from glucast_training.fitting.calibration import notifications
 from glucast_training.person import Person
 
 _PLAIN_MARGIN_MGDL = 10
 _REPEAT_MS = 30 * MINUTE_MS
-_BEYOND_LOG_ODDS = np.array([0.4, 0.8])
+_BEYOND_LOG_ODDS = 0.7
 
 
-def score_rules(person: Person, grid: Grid, low_threshold_mgdl: float) -> dict[str, AlarmScore]:
+class Scores(NamedTuple):
+    """One rule's notifications for one person, against two kinds of event."""
+
+    lows: AlarmScore
+    under_54: AlarmScore
+
+
+def score_rules(person: Person, grid: Grid, low_threshold_mgdl: float) -> dict[str, Scores]:
     """Each rule also gets a plain alarm below the threshold, as it has in its own app."""
     readings = person.readings
     plain_mgdl = low_threshold_mgdl + _PLAIN_MARGIN_MGDL
@@ -35,11 +44,10 @@ def score_rules(person: Person, grid: Grid, low_threshold_mgdl: float) -> dict[s
     low = readings.mgdl < low_threshold_mgdl
     lows = _notifications(readings.time_ms, low, Kind.LOW)
     return {
-        name: score_alarms(
-            readings,
+        name: _scores(
+            person,
             lows + _notifications(readings.time_ms, holds & ~low, Kind.PREDICTED_LOW),
             low_threshold_mgdl,
-            person.utc_offset_minutes,
         )
         for name, holds in rules.items()
     }
@@ -55,30 +63,31 @@ def score_bundles(
     settings = AlarmSettings(low_threshold_mgdl=threshold_mgdl)
     figures: dict[str, Any] = {"models": {}, "curve": {}}
     for name, bundle in bundles.items():
-        levels = bundle.manifest.alarm_levels
-        if not levels or all(np.isnan(each.alarm_risk).all() for each in forecasts[name]):
+        own = {each: bundle.manifest.levels_for(each) for each in bundle.manifest.alarm_levels}
+        if not own or all(np.isnan(each.alarm_risk).all() for each in forecasts[name]):
             continue
         scores = {
-            level: [
-                score_risks(
-                    person.readings, each.alarm_risk, level, settings, person.utc_offset_minutes
-                )
-                for person, each in zip(people, forecasts[name], strict=True)
+            levels: [
+                _scores(p, notifications(p, each.alarm_risk, levels, settings), threshold_mgdl)
+                for p, each in zip(people, forecasts[name], strict=True)
             ]
-            for level in (levels.values() if figures["curve"] else _curve_levels(levels))
+            for levels in (own.values() if figures["curve"] else _curve_levels(own.values()))
         }
         figures["models"][name] = {
-            sensitivity.value: {"level": level} | pooled_figures(people, scores[level])
-            for sensitivity, level in levels.items()
+            sensitivity.value: _named(levels) | pooled_figures(people, scores[levels])
+            for sensitivity, levels in own.items()
         }
         figures["curve"][name] = [
-            {"level": level} | sum(scores[level], AlarmScore()).figures()
-            for level in sorted(scores)
+            _named(levels) | sum((each.lows for each in scores[levels]), AlarmScore()).figures()
+            for levels in sorted(scores)
         ]
     return figures
 
 
-def pooled_figures(people: Sequence[Person], scores: Sequence[AlarmScore]) -> dict[str, Any]:
+def pooled_figures(people: Sequence[Person], both: Sequence[Scores]) -> dict[str, Any]:
+    scores = [each.lows for each in both]
+    deep = sum((each.under_54 for each in both), AlarmScore()).figures()
+    del deep["false_alarms_per_day"]
     pooled = sum(scores, AlarmScore())
     events = np.array([score.events for score in scores], float)
     intervals = {
@@ -94,6 +103,7 @@ def pooled_figures(people: Sequence[Person], scores: Sequence[AlarmScore]) -> di
         by_cadence[person.cadence_minutes] = score + by_cadence.get(person.cadence_minutes)
     return pooled.figures() | {
         "intervals": intervals,
+        "under_54": deep,
         "day": pooled.day.figures() if pooled.day else None,
         "night": pooled.night.figures() if pooled.night else None,
         "cadence": {f"{each} min": by_cadence[each].figures() for each in sorted(by_cadence)},
@@ -101,12 +111,23 @@ def pooled_figures(people: Sequence[Person], scores: Sequence[AlarmScore]) -> di
     }
 
 
-def _curve_levels(levels: dict[Sensitivity, float]) -> list[float]:
+def _scores(person: Person, sent: list[tuple[int, Kind]], threshold_mgdl: float) -> Scores:
+    return Scores(
+        score_alarms(person.readings, sent, threshold_mgdl, person.utc_offset_minutes),
+        score_alarms(person.readings, sent, URGENT_MGDL),
+    )
+
+
+def _named(levels: Levels) -> dict[str, float]:
+    return {"level": levels.day, "night_level": levels.night}
+
+
+def _curve_levels(levels: Collection[Levels]) -> list[Levels]:
     """A bundle's own levels, and others between them and a little beyond."""
-    own = logit(np.clip(sorted(levels.values()), 1e-4, 1 - 1e-4))
+    own = logit(np.clip(sorted(levels), 1e-4, 1 - 1e-4))
     between = (own[:-1] + own[1:]) / 2
-    others = expit([*(own[0] - _BEYOND_LOG_ODDS), *between, *(own[-1] + _BEYOND_LOG_ODDS)])
-    return sorted({*levels.values(), *others.tolist()})
+    others = expit([own[0] - _BEYOND_LOG_ODDS, *between, own[-1] + _BEYOND_LOG_ODDS])
+    return sorted({*levels, *(Levels(*each) for each in others.tolist())})
 
 
 def _notifications(time_ms: Ints, holds: Flags, kind: Kind) -> list[tuple[int, Kind]]:

@@ -28,7 +28,7 @@ _TRACE_HOURS = 12
 _GRID_TOP_MGDL = 510
 _DIAGONAL: dict[str, Any] = {"color": "grey", "linestyle": ":", "linewidth": 1}
 _ZONE_LETTER: dict[str, Any] = {"color": "firebrick", "ha": "center", "va": "center"}
-_LABEL: dict[str, Any] = {"textcoords": "offset points", "ha": "right"}
+_SENSITIVITY_MARKERS = {"quiet": "v", "balanced": "P", "early": "*"}
 
 
 def traces(evaluation: Evaluation, name: str, horizon: str) -> Plot:
@@ -121,16 +121,19 @@ def interval_calibration(report: Report) -> Plot | None:
     for place, (name, horizon, breakdowns) in enumerate(scored):
         covered = [100 * breakdowns["overall"][f"coverage_{each}"] for each in COVERAGE_PERCENTS]
         style = _line(report, name, dashed=horizon != "30")
-        overall.plot(COVERAGE_PERCENTS, covered, **style)
+        overall.plot(COVERAGE_PERCENTS, covered, label=f"{name}, {horizon} min", **style)
         people = [100 * each["coverage_90"] for each in breakdowns["person"].values()]
         by_person.plot(people, [place] * len(people), "o", alpha=0.5, color=style["color"])
     overall.plot([50, 100], [50, 100], **_DIAGONAL)
     overall.set(xlabel="stated interval, %", ylabel="readings inside it, %")
+    overall.legend(loc="lower right")
+    _end_at_100(overall, "x", "y")
     by_person.axvline(90, **_DIAGONAL)
     by_person.set_yticks(range(len(scored)), [f"{name}, {minutes}" for name, minutes, _ in scored])
     by_person.set(xlabel="each person's readings inside the 90% interval, %")
+    _end_at_100(by_person, "x")
     by_person.set_ylim(len(scored) - 0.5, -0.5)
-    return Plot("Calibration of the intervals", figure, "Solid: 30 minutes. Dashed: 60 minutes.")
+    return Plot("Calibration of the intervals", figure)
 
 
 def risk_calibration(report: Report) -> Plot | None:
@@ -164,7 +167,7 @@ def classifier_curves(report: Report) -> Plot | None:
     roc.legend(loc="lower right")
     roc.plot([0, 1], [0, 1], **_DIAGONAL)
     roc.set(xlabel="1 - specificity", ylabel="sensitivity")
-    recall.set(xlabel="recall", ylabel="precision", ylim=(0, 1.03))
+    recall.set(xlabel="recall", ylabel="precision", ylim=(0, 1))
     return Plot("ROC and precision-recall", figure)
 
 
@@ -185,12 +188,14 @@ def alarm_curve(report: Report) -> Plot | None:
                 style["linestyle"] = ""
             each.plot(*np.array(list(map(point, curve))).T, label=name, **style)
             for sensitivity, figures in alarms["models"][name].items():
-                each.plot(*point(figures), "o", color=style["color"], markersize=7)
-                if not place:
-                    each.annotate(sensitivity, point(figures), (-6, 6), **_LABEL)
+                # Named in the legend: labels beside the points overprint where those lie close.
+                label = None if place else f"{name}, {sensitivity}"
+                marker = _SENSITIVITY_MARKERS[sensitivity]
+                each.plot(*point(figures), marker, color=style["color"], markersize=8, label=label)
         for marker, (name, figures) in zip("s^D", alarms["rules"].items(), strict=True):
             each.plot(*point(figures), marker, color="black", label=name)
         each.set(xlabel="false alarms a day", ylabel=title, xlim=(0, None))
+        _end_at_100(each, "y")
     axes[0].legend(loc="lower right")
     return Plot("Warnings against false alarms", figure, "Up and to the left is better.")
 
@@ -211,10 +216,20 @@ def _draw_trace(
         for each in (ahead, forecasts.mean_mgdl[:, column], forecasts.std_mgdl[:, column])
     )
     reach = INTERVAL_STDS * std
-    axes.fill_between(at, mean - reach, mean + reach, alpha=0.2, label="90% interval")
+    axes.fill_between(
+        at, np.maximum(mean - reach, 0), mean + reach, alpha=0.2, label="90% interval"
+    )
     axes.plot(at, mean, label="forecast")
     axes.plot(hours[seen], readings.mgdl[seen], ".", color="black", markersize=4, label="readings")
     axes.axhline(threshold_mgdl, color="firebrick", linewidth=0.8)
+
+
+def _end_at_100(axes: Axes, *percent_axes: str) -> None:
+    for name in percent_axes:
+        lowest = getattr(axes, f"get_{name}lim")()[0]
+        axes.set(**{f"{name}lim": (min(max(lowest, 0), 95), 100)})
+    for line in axes.lines:
+        line.set_clip_on(False)  # a point at 100% is drawn whole
 
 
 def _deepest(inside: Flags) -> tuple[int, int]:

@@ -1,7 +1,9 @@
 """What goes into an evaluation's page, and into its summary."""
 
+from collections.abc import Iterator
+
 from glucast_training.document import Sections, as_html, as_markdown
-from glucast_training.evaluation import plots, tables
+from glucast_training.evaluation import live_tables, plots, tables
 from glucast_training.evaluation.clinical import GRIDS
 from glucast_training.evaluation.scoring import Evaluation
 
@@ -20,6 +22,11 @@ def summary(evaluation: Evaluation) -> str:
         tables.classifiers(report),
         tables.alarms(report),
         tables.alarms_day_and_night(report),
+        live_tables.urgent_lows(report),
+        live_tables.live_moments(report),
+        live_tables.minute_stream(report),
+        live_tables.outlook(report),
+        live_tables.overnight(report),
     ]
     return as_markdown(_TITLE, _introduction(report), chosen)
 
@@ -57,9 +64,12 @@ def page(evaluation: Evaluation) -> str:
             tables.alarms(report),
             plots.alarm_curve(report),
             tables.alarms_day_and_night(report),
+            live_tables.urgent_lows(report),
             tables.alarms_by(report, "cadence"),
             tables.alarms_by(report, "person"),
         ],
+        "Live feeds": [live_tables.live_moments(report), live_tables.minute_stream(report)],
+        "Outlook": [live_tables.outlook(report), live_tables.overnight(report)],
     }
     disclaimer = "glucast is not a medical device, and gives no dosing advice."
     return as_html(_TITLE, [*_introduction(report), disclaimer], sections)
@@ -67,11 +77,34 @@ def page(evaluation: Evaluation) -> str:
 
 def _introduction(report: tables.Report) -> list[str]:
     models = ", ".join(f"{name} ({version})" for name, version in report["models"].items())
+    people = (
+        f"{report['people']} {report['split']} {'people' if report['people'] > 1 else 'person'}"
+    )
     return [
-        f"{models} on {report['people']} {report['split']} people, {report['readings']:,} "
-        f"readings. A low is below {report['low_threshold_mgdl']:g} mg/dL.",
+        f"{models} on {people}, {report['readings']:,} readings. "
+        f"A low is below {report['low_threshold_mgdl']:g} mg/dL.",
+        *filter(None, (" ".join(_findings(report, name)) for name in report["models"])),
         *report["notes"],
     ]
+
+
+def _findings(report: tables.Report, name: str) -> Iterator[str]:
+    """A model's main figures, in sentences."""
+    for model, minutes, breakdowns in tables.scored_in_full(report):
+        if model == name:
+            overall = breakdowns["overall"]
+            yield (
+                f"At {minutes} minutes, {name} has an RMSE of {overall['rmse']:.1f} mg/dL, against "
+                f"{overall['last_value_rmse']:.1f} for repeating the last value, and its 90% "
+                f"interval covers {overall['coverage_90']:.0%}."
+            )
+    alarms = report["alarms"]["models"].get(name, {}).get("balanced")
+    if alarms and alarms["events"]:
+        yield (
+            f"At the balanced sensitivity it warns of {alarms['warned']:.0%} of the lows, and of "
+            f"{alarms['warned_15']:.0%} at least 15 minutes ahead, with "
+            f"{alarms['false_alarms_per_day']:.2f} false alarms a day."
+        )
 
 
 def _featured(report: tables.Report) -> list[tuple[str, str]]:

@@ -5,17 +5,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from glucast.core.alarms.scoring import AlarmScore
 from glucast.core.errors import GlucastError
 from glucast.core.forecast import Forecasts
 from glucast.core.records import Floats
 from glucast.inference.bundle import Bundle, read_manifest
 from glucast.inference.catalog import DEFAULT_MODEL, shipped_models
-from glucast_training.evaluation import accuracy, alarms, fitted, risk
+from glucast_training.evaluation import accuracy, alarms, fitted, live, outlook, risk
 from glucast_training.evaluation.forecasters import RULES, Forecaster, forecast_record, from_bundle
+from glucast_training.fitting.calibration import FEWEST_LOWS
+from glucast_training.fitting.live_values import is_smoothed
 from glucast_training.person import Person, Split
 
 REPORT_FORMAT = 1
+_FEW_PEOPLE = 10
 
 
 class NothingToScoreError(GlucastError):
@@ -48,13 +50,13 @@ def evaluate_bundles(
     if not people:
         held = ", ".join(split for split in Split if splits[split]) or "nobody"
         raise NothingToScoreError(f"split: the data has no {protocol.split} people; it has {held}")
-    notes = _caveats(splits[Split.TRAIN], protocol)
+    notes = _caveats(splits[Split.TRAIN], protocol) + _sample_caveats(people)
 
     models = {name: from_bundle(bundle, threshold_mgdl) for name, bundle in bundles.items()}
     forecasters = models | RULES | _fitted_baselines(splits, bundles, protocol, progress)
     cells = []
     kept: dict[str, list[Forecasts]] = {name: [] for name in bundles}
-    rule_scores: dict[str, list[AlarmScore]] = defaultdict(list)
+    rule_scores: dict[str, list[alarms.Scores]] = defaultdict(list)
     progress(f"scoring {len(people)} {protocol.split} people")
     for person in people:
         forecasts, recent = forecast_record(person, forecasters)
@@ -91,8 +93,41 @@ def evaluate_bundles(
         "accuracy": {name: averaged[name] for name in forecasters if name in averaged},
         "risk": {name: each for name, each in risks.items() if each},
         "alarms": alarms.score_bundles(people, kept, bundles, threshold_mgdl) | {"rules": rules},
+        "outlook": {
+            name: outlook.score_outlook(people, kept[name], threshold_mgdl)
+            for name, bundle in bundles.items()
+            if bundle.manifest.has_outlook
+        },
+    }
+    if (lows := next(iter(rules.values()))["events"]) < FEWEST_LOWS:
+        notes.append(f"The alarm figures rest on too few lows to go by: {lows}.")
+
+    progress("scoring live moments and a 1-minute stream")
+    groups = {protocol.split.value: people}
+    # Few people have scans, and no model learns from them. Choices must not see the test people's.
+    if protocol.split is Split.TEST:
+        groups["everyone"] = [each for each in everyone if len(each.readings)]
+    figures["live_moments"] = {
+        name: {who: live.score_live_moments(group, bundle) for who, group in groups.items()}
+        for name, bundle in bundles.items()
+    }
+    figures["minute_stream"] = {
+        name: live.score_minute_stream(people, kept[name], bundles[name], threshold_mgdl)
+        for name in list(figures["alarms"]["models"])[:1]
     }
     return Evaluation(figures, people, kept)
+
+
+def _sample_caveats(people: Sequence[Person]) -> list[str]:
+    notes = []
+    if len(people) < _FEW_PEOPLE:
+        notes.append(f"With fewer than {_FEW_PEOPLE} people, expect other figures for others.")
+    if smoothed := sum(map(is_smoothed, people)):
+        notes.append(
+            f"Records with a value every 15 minutes ({smoothed} of {len(people)}) are usually "
+            "history that the sensor smoothed, which is easier to forecast than live values."
+        )
+    return notes
 
 
 def _caveats(train: Sequence[Person], protocol: Protocol) -> list[str]:

@@ -41,7 +41,7 @@ _SHAPE: Columns = {
     "slopes followed": ("lag_matched", ".0%"),
     "RMSE against smoothed": ("rmse_against_smoothed", ".2f"),
 }
-_ALARMS: Columns = {
+ALARMS: Columns = {
     "warned": ("warned", ".1%"),
     "warned 15": ("warned_15", ".1%"),
     "median lead, min": ("median_lead_minutes", ".0f"),
@@ -106,7 +106,7 @@ def models_by_person(report: Report) -> Table:
         columns = {"ratio": ("ratio", ".3f"), "ratio to boosting": ("ratio_to_boosting", ".3f")}
         rows.append(
             {"model": name, "minutes": horizon}
-            | _cells(overall, columns, intervals=True)
+            | cells_of(overall, columns, intervals=True)
             | {
                 "worst person's ratio": number(max(ratios, default=None), ".3f"),
                 "not beating last value": listed or "nobody",
@@ -146,7 +146,7 @@ def weak_spots(report: Report, name: str) -> Table:
             for group, figures in breakdowns.get(key, {}).items() if model == name else ():
                 label = f"{key.replace('_', ' ')} {group}"
                 row = rows.setdefault(label, {"group": label, "people": str(figures["people"])})
-                row |= {f"{k}, {horizon}": v for k, v in _cells(figures, columns).items()}
+                row |= {f"{k}, {horizon}": v for k, v in cells_of(figures, columns).items()}
     note = (
         "Grouping by outcome picks the cases that turned out extreme, so any forecast of the mean "
         "looks biased there. It shows what to expect when a low does come."
@@ -167,9 +167,9 @@ def breakdown(report: Report, key: str) -> Table:
     columns = _ERRORS | _UNCERTAINTY | {f"{g} A": (f"{g.lower()}_a", ".1%") for g in GRIDS}
     rows = [
         {"forecaster": name, "minutes": horizon, "group": group}
-        | _cells(figures, {"people": ("people", ","), "points": ("points", ",")})
-        | _cells(figures, columns)
-        | _cells(figures, {"ratio": _ERRORS["ratio"]}, intervals=True)
+        | cells_of(figures, {"people": ("people", ","), "points": ("points", ",")})
+        | cells_of(figures, columns)
+        | cells_of(figures, {"ratio": _ERRORS["ratio"]}, intervals=True)
         for name, horizon, breakdowns in scored_in_full(report, models_only=key == "person")
         for group, figures in breakdowns.get(key, {}).items()
     ]
@@ -184,7 +184,7 @@ def calibration(report: Report) -> Table:
         "worst gap, deciles": ("worst_gap_deciles", ".3f"),
         "worst gap, bins of 0.1": ("worst_gap_fixed_bins", ".3f"),
     }
-    rows = [label | _cells(figures, columns) for label, figures in _risks(report)]
+    rows = [label | cells_of(figures, columns) for label, figures in _risks(report)]
     return Table(
         "Risk calibration",
         rows,
@@ -199,7 +199,7 @@ def calibration_bins(report: Report, key: str, title: str) -> Table:
         "predicted": ("predicted", ".4f"),
         "observed": ("observed", ".4f"),
     }
-    rows = [label | _cells(b, columns) for label, figures in _risks(report) for b in figures[key]]
+    rows = [label | cells_of(b, columns) for label, figures in _risks(report) for b in figures[key]]
     return Table(title, rows, folded=True)
 
 
@@ -211,7 +211,7 @@ def classifiers(report: Report) -> Table:
             "threshold": number(figures["decision_threshold"], ".3f"),
             "from": figures["decision_threshold_from"] or MISSING,
         }
-        | _cells(scores, _CLASSIFIER)
+        | cells_of(scores, _CLASSIFIER)
         for label, figures in _risks(report)
         for subset, scores in figures.get("classifier", {}).items()
     ]
@@ -220,7 +220,7 @@ def classifiers(report: Report) -> Table:
 
 def alarms(report: Report) -> Table:
     rules = alarm_rules(report)
-    rows = [{"rule": name} | _cells(each, _ALARMS, intervals=True) for name, each in rules.items()]
+    rows = [{"rule": name} | cells_of(each, ALARMS, intervals=True) for name, each in rules.items()]
     first = next(iter(rules.values()))
     note = (
         f"{first['events']:,} low events in {first['days']:,.0f} days. People treat coming lows, "
@@ -230,11 +230,11 @@ def alarms(report: Report) -> Table:
 
 
 def alarms_day_and_night(report: Report) -> Table:
-    columns = {"events": ("events", ",")} | _ALARMS
+    columns = {"events": ("events", ",")} | ALARMS
     rows = []
     for name, figures in alarm_rules(report).items():
         if figures["day"]:
-            day, night = (_cells(figures[part], columns) for part in ("day", "night"))
+            day, night = (cells_of(figures[part], columns) for part in ("day", "night"))
             rows.append({"rule": name} | {key: f"{day[key]} / {night[key]}" for key in columns})
     note = "Night is midnight to 06:00. False alarms are for 24 hours of day, or of night."
     return Table("Alarms, day / night", rows, note)
@@ -242,7 +242,7 @@ def alarms_day_and_night(report: Report) -> Table:
 
 def alarms_by(report: Report, key: str) -> Table:
     rows = [
-        {"rule": name, key: group} | _cells(each, {"events": ("events", ",")} | _ALARMS)
+        {"rule": name, key: group} | cells_of(each, {"events": ("events", ",")} | ALARMS)
         for name, figures in alarm_rules(report).items()
         for group, each in figures[key].items()
     ]
@@ -259,12 +259,13 @@ def _overall_rows(
     report: Report, columns: Columns, intervals: bool = False, models_only: bool = False
 ) -> list[dict[str, str]]:
     return [
-        {"forecaster": name, "minutes": horizon} | _cells(breakdowns["overall"], columns, intervals)
+        {"forecaster": name, "minutes": horizon}
+        | cells_of(breakdowns["overall"], columns, intervals)
         for name, horizon, breakdowns in scored_in_full(report, models_only)
     ]
 
 
-def _cells(figures: Report, columns: Columns, intervals: bool = False) -> dict[str, str]:
+def cells_of(figures: Report, columns: Columns, intervals: bool = False) -> dict[str, str]:
     cells = {}
     for heading, (key, style) in columns.items():
         cells[heading] = number(figures.get(key), style)

@@ -4,19 +4,31 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from glucast.core.alarms.scoring import AlarmScore, score_risks
-from glucast.core.alarms.state import AlarmSettings, Sensitivity
-from glucast.core.forecast import INTERVAL_STDS
+from glucast.core.alarms.predictions import CLEARLY_FALLEN
+from glucast.core.alarms.scoring import AlarmScore, score_alarms, sent_for
+from glucast.core.alarms.state import AlarmSettings, Kind, Sensitivity
+from glucast.core.forecast import INTERVAL_STDS, is_night
 from glucast.core.records import Floats, Ints
-from glucast_training.fitting.examples import FitError
+from glucast.core.units import MINUTE_MS
+from glucast.inference.manifest import Levels
+from glucast_training.fitting.errors import FitError
 from glucast_training.person import Person
 
 _COVERAGE = 0.9
 
-# A little under 0.5, 1 and 2.75, because other people's rates differ from these people's.
-FALSE_ALARMS_PER_DAY = {Sensitivity.QUIET: 0.46, Sensitivity.BALANCED: 0.93, Sensitivity.EARLY: 2.6}
+# In all, and in 24 hours of night. The first is a little under 0.5, 1 and 2.75, because other
+# people's rates differ from these people's.
+FALSE_ALARMS_PER_DAY = {
+    Sensitivity.QUIET: (0.46, 0.5),
+    Sensitivity.BALANCED: (0.95, 1.1),
+    Sensitivity.EARLY: (2.6, 2.6),
+}
+# With fewer, the share of lows that a level warns of is uncertain by more than a tenth.
+FEWEST_LOWS = 50
 _LEVEL_RANGE = (0.005, 0.95)
 _HALVINGS = 9
+# By then every low and prediction has cleared, even on a 15-minute sensor.
+_CALM_AFTER_MS = 35 * MINUTE_MS
 
 
 def std_scales(errors_in_stds: Floats, person: Ints) -> Floats:
@@ -41,25 +53,68 @@ def std_scales(errors_in_stds: Floats, person: Ints) -> Floats:
     return np.asarray(filled, np.float32)
 
 
-def alarm_score(people: Sequence[Person], risks: Sequence[Floats], level: float) -> AlarmScore:
+def notifications(
+    person: Person, risks: Floats, levels: Levels, settings: AlarmSettings, quickly: bool = False
+) -> list[tuple[int, Kind]]:
+    """What the real alarm rules raise and repeat over a record.
+
+    `quickly` skips the calm stretches, which changes the result only around the record's gaps.
+    """
+    readings = person.readings
+    in_force = np.where(
+        is_night(readings.time_ms, person.utc_offset_minutes), levels.night, levels.day
+    )
+    if not quickly:
+        return sent_for(readings, risks, in_force, settings)
+    eventful = (readings.mgdl < settings.low_threshold_mgdl) | (risks > in_force * CLEARLY_FALLEN)
+    kept = readings.time_ms - np.maximum.accumulate(readings.time_ms * eventful) <= _CALM_AFTER_MS
+    never_silent = settings._replace(no_data_minutes=1e9)
+    return sent_for(readings[kept], risks[kept], in_force[kept], never_silent)
+
+
+def alarm_score(
+    people: Sequence[Person], risks: Sequence[Floats], levels: Levels, quickly: bool = False
+) -> AlarmScore:
     scores = (
-        score_risks(person.readings, risk, level, AlarmSettings())
+        score_alarms(
+            person.readings,
+            notifications(person, risk, levels, AlarmSettings(), quickly),
+            utc_offset_minutes=person.utc_offset_minutes,
+        )
         for person, risk in zip(people, risks, strict=True)
     )
     return sum(scores, AlarmScore())
 
 
-def alarm_levels(people: Sequence[Person], risks: Sequence[Floats]) -> dict[Sensitivity, float]:
-    """The lowest levels at which the real alarm rules keep to each rate of false alarms."""
-    levels = {}
-    highest = _LEVEL_RANGE[1]
+def alarm_levels(people: Sequence[Person], risks: Sequence[Floats]) -> dict[Sensitivity, Levels]:
+    """The lowest levels at which the real alarm rules keep to each pair of false alarm rates.
+
+    The day's and the night's hardly affect each other, so each replay narrows both.
+    """
+    chosen = {}
+    highest = np.full(2, _LEVEL_RANGE[1])
     for sensitivity, allowed in FALSE_ALARMS_PER_DAY.items():
-        too_low = _LEVEL_RANGE[0]
+        too_low = np.full(2, _LEVEL_RANGE[0])
         for _ in range(_HALVINGS):
-            level = round((too_low * highest) ** 0.5, 4)
-            if (alarm_score(people, risks, level).false_alarms_per_day or 0) > allowed:
-                too_low = level
-            else:
-                highest = level
-        levels[sensitivity] = highest
-    return levels
+            tried = np.sqrt(too_low * highest).round(4)
+            score = alarm_score(people, risks, _as_levels(tried), quickly=True)
+            too_many = _exceeds(score, *allowed)
+            too_low = np.where(too_many, tried, too_low)
+            highest = np.where(too_many, highest, tried)
+        chosen[sensitivity] = _as_levels(highest)
+    return chosen
+
+
+def _as_levels(day_and_night: Floats) -> Levels:
+    """Nobody is warned less readily for being asleep."""
+    return Levels(float(day_and_night[0]), float(day_and_night.min()))
+
+
+def _exceeds(score: AlarmScore, overall: float, at_night: float) -> list[bool]:
+    """Whether the day has more false alarms than the night leaves it, and whether the night has."""
+    night = score.night
+    if night is None or not night.days:
+        return [score.false_alarms > overall * score.days] * 2
+    left = overall * score.days - at_night * night.days
+    by_day = score.false_alarms - night.false_alarms
+    return [by_day > left, night.false_alarms > at_night * night.days]

@@ -1,16 +1,25 @@
-"""Poorer versions of real records, so that one model serves new patients and sparse sensors."""
+"""Poorer versions of real records, so that one model serves new patients and every sensor."""
 
-from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from glucast.core.records import EventType, Flags, Ints
 from glucast.core.units import MINUTE_MS
+from glucast_training.fitting.live_values import all_live, every_minute, is_smoothed
 from glucast_training.fitting.masking import ALL_HISTORY_MS, Mask
 from glucast_training.person import Person
 
-_THINNED_SHARE = 0.15
+# A model cannot tell a live value from a smoothed one. With more live ones, it does too much
+# worse on the history that a followed or imported sensor gives.
+_NEWEST_LIVE_SHARE = 0.25
+_ALL_LIVE_SHARE = 0.06
+_EVERY_MINUTE_SHARE = 0.12
+# No real 1-minute record is at hand, so its noise is drawn from a wide range.
+_MINUTE_NOISE_MGDL = (0.5, 8)
+_MINUTE_PERSISTENCE = (0.5, 0.92)
+_THINNED_SHARE = 0.1
 _GAPPED_SHARE = 0.08
 _SHORT_HISTORY_SHARE = 0.15
 _NO_TIME_ZONE_SHARE = 0.15
@@ -18,24 +27,43 @@ _NO_EVENTS_SHARE = 0.15
 _ONE_TYPE_MISSING_SHARE = 0.12
 
 
-def degraded_records(
-    person: Person, rng: np.random.Generator
-) -> Iterator[tuple[Person, Ints, float]]:
-    """Versions of a record, each with the rows that it kept and its share of the examples."""
+class Version(NamedTuple):
+    """One way in which a model may see a record."""
+
+    seen: Person
+    rows: Ints  # of `seen`, at which to forecast
+    true_rows: Ints  # the same moments in the whole record
+    share: float  # of the examples
+    newest_is_live: bool = False  # though the rest is stored
+    is_smoothed: bool = False  # the newest value too
+
+
+def plain_record(person: Person, live: bool) -> list[Version]:
     rows = np.arange(len(person.readings))
-    versions = [(rows[_outside_gaps(len(rows), rng)], _GAPPED_SHARE)]
-    if person.cadence_minutes < 15:
+    return [Version(person, rows, rows, 1, live and is_smoothed(person))]
+
+
+def degraded_records(person: Person, rng: np.random.Generator) -> list[Version]:
+    rows = np.arange(len(person.readings))
+
+    def only(kept: Ints, share: float) -> Version:
+        offsets = person.utc_offset_minutes[kept]
+        seen = replace(person, readings=person.readings[kept], utc_offset_minutes=offsets)
+        return Version(seen, np.arange(len(kept)), kept, share, is_smoothed=is_smoothed(person))
+
+    versions = [only(rows[_outside_gaps(len(rows), rng)], _GAPPED_SHARE)]
+    if is_smoothed(person):
+        versions.append(Version(person, rows, rows, _NEWEST_LIVE_SHARE, newest_is_live=True))
+        versions.append(Version(all_live(person, rng), rows, rows, _ALL_LIVE_SHARE))
+    else:
         phase_ms = rng.integers(15 * MINUTE_MS)
         quarter_hours = (person.readings.time_ms + phase_ms) // (15 * MINUTE_MS)
-        versions.append((np.unique(quarter_hours, return_index=True)[1], _THINNED_SHARE))
-    yield person, rows, 1 - sum(share for _, share in versions)
-    for kept, share in versions:
-        offsets = person.utc_offset_minutes[kept]
-        yield (
-            replace(person, readings=person.readings[kept], utc_offset_minutes=offsets),
-            kept,
-            share,
-        )
+        versions.append(only(np.unique(quarter_hours, return_index=True)[1], _THINNED_SHARE))
+    if person.cadence_minutes == 5:
+        noise = rng.uniform(*_MINUTE_NOISE_MGDL), rng.uniform(*_MINUTE_PERSISTENCE)
+        versions.append(Version(*every_minute(person, *noise, rng), rows, _EVERY_MINUTE_SHARE))
+    share = 1 - sum(each.share for each in versions)
+    return [Version(person, rows, rows, share, is_smoothed=is_smoothed(person)), *versions]
 
 
 def random_mask(count: int, rng: np.random.Generator) -> Mask:

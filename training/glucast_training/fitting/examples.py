@@ -1,24 +1,22 @@
 """Windows with what followed them, built by the same code that serves forecasts."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from glucast.core.errors import GlucastError
 from glucast.core.records import Flags, Floats, Ints
 from glucast.inference.bundle import compute_inputs
-from glucast_training.fitting.degrading import degraded_records, random_mask
+from glucast_training.fitting.degrading import degraded_records, plain_record, random_mask
+from glucast_training.fitting.errors import FitError
+from glucast_training.fitting.live_values import scan_shifts_mgdl
+from glucast_training.fitting.masking import with_newest_shifted
 from glucast_training.fitting.plan import Plan
 from glucast_training.person import Person
 
 # A person's share of the examples grows as their readings to this power: long records count for
 # more, but a few of them do not make the model.
 _BALANCE_POWER = 0.6
-
-
-class FitError(GlucastError):
-    """A recipe cannot be trained or exported as asked."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,10 @@ def draw_examples(
     rng: np.random.Generator,
     degrade: bool = False,
 ) -> Examples:
-    """At most about `count` random windows that the model covers and that have a target."""
+    """At most about `count` random windows that the model covers and that have a target.
+
+    A recipe that trains on live values is validated and calibrated on them too.
+    """
     sizes = np.array([len(person.readings) for person in people])
     weights = sizes**_BALANCE_POWER
     quotas = weights / weights.sum() * min(count, sizes.sum())
@@ -76,20 +77,36 @@ def _examples_of(
     degrade: bool,
 ) -> Iterator[Examples]:
     signature = recipe.signature()
-    whole = [(person, np.arange(len(person.readings)), 1.0)]
-    for seen, kept, share in degraded_records(person, rng) if degrade else whole:
-        rows = np.sort(np.resize(rng.permutation(len(kept)), int(np.ceil(quota * share))))
-        # The truth comes from the whole record, however little of it the model sees.
-        targets = recipe.targets(person, kept[rows])
-        start = 0
-        for windows in seen.windows(rows):
+    versions = (
+        degraded_records(person, rng) if degrade else plain_record(person, recipe.degrades_records)
+    )
+    picks = [
+        np.sort(np.resize(rng.permutation(len(each.rows)), int(np.ceil(quota * each.share))))
+        for each in versions
+    ]
+    # The truth comes from the whole record, however little of it the model sees.
+    true_rows = np.concatenate([v.true_rows[p] for v, p in zip(versions, picks, strict=True)])
+    in_order, place = np.unique(true_rows, return_inverse=True)
+    targets = recipe.targets(person, in_order)
+    done = 0
+    for version, picked in zip(versions, picks, strict=True):
+        for windows in version.seen.windows(version.rows[picked]):
+            batch = slice(done, done + len(windows))
+            done = batch.stop
+            shifts = None
+            if version.newest_is_live:
+                shifts = scan_shifts_mgdl(person.readings, true_rows[batch], rng)
             if degrade:
-                windows = random_mask(len(windows), rng).applied_to(windows)
-            batch = {name: array[start : start + len(windows)] for name, array in targets.items()}
-            start += len(windows)
+                mask = replace(random_mask(len(windows), rng), newest_shift_mgdl=shifts)
+                windows = mask.applied_to(windows)
+            elif shifts is not None:
+                windows = with_newest_shifted(windows, shifts)
+            truth = {name: array[place[batch]] for name, array in targets.items()}
             inputs = compute_inputs(list(signature.inputs), windows)
-            usable = windows.grid(signature.required_steps).known.all(axis=1) & _has_target(batch)
-            yield Examples(inputs, batch, np.full(len(windows), index))[usable]
+            usable = windows.grid(signature.required_steps).known.all(axis=1) & _has_target(truth)
+            if recipe.degrades_records:
+                truth["is_smoothed"] = np.full((len(windows), 1), version.is_smoothed, np.float32)
+            yield Examples(inputs, truth, np.full(len(windows), index))[usable]
 
 
 def _has_target(targets: dict[str, Floats]) -> Flags:

@@ -11,23 +11,25 @@ import tensorflow as tf
 import tf2onnx
 
 from glucast.core.records import Floats
-from glucast_training.fitting.examples import FitError
+from glucast_training.fitting.errors import FitError
 from glucast_training.fitting.recipe import Tensor, Tensors
 
 _OPSET = 17
 # The largest difference allowed in each output, in its own unit.
-_TOLERANCES = {"mean": 0.01, "std": 0.01, "low_risk": 1e-4, "alarm_risk": 1e-4}
+_TOLERANCES = dict.fromkeys(("mean", "std", "outlook_mean", "outlook_std"), 0.01)
+_TOLERANCES |= dict.fromkeys(("low_risk", "alarm_risk", "outlook_risk"), 1e-4)
 
 
 def export_onnx(
-    model: keras.Model, example_inputs: Mapping[str, Floats], std_scales: Floats | None
+    model: keras.Model, example_inputs: Mapping[str, Floats], std_scales: Mapping[str, Floats]
 ) -> bytes:
-    """`std_scales` multiplies the model's `std`, or is the `std` if the model has none."""
+    """Each of `std_scales` multiplies the output of its name, or is that output if it is absent."""
 
     def serve(*tensors: Tensor) -> Tensors:
         outputs = dict(model(dict(zip(example_inputs, tensors, strict=True)), training=False))
-        if std_scales is not None:
-            outputs["std"] = outputs.get("std", outputs["mean"] * 0 + 1) * std_scales
+        for name, scales in std_scales.items():
+            ones = outputs[name.replace("std", "mean")] * 0 + 1
+            outputs[name] = outputs.get(name, ones) * scales
         return {name: outputs[name] for name in _TOLERANCES if name in outputs}
 
     specs = [

@@ -23,6 +23,19 @@ def gaussian_nll(target: Tensor, mean: Tensor, std: Tensor) -> Tensor:
     )
 
 
+def live_gaussian_nll(target: Tensor, mean: Tensor, std: Tensor, is_smoothed: Tensor) -> Tensor:
+    """Smoothed values teach only the mean, so that the interval is wide enough for live ones.
+
+    Each window counts as its `std` does: the plain likelihood neglects the uncertain moments,
+    which is where most of the error lies.
+    """
+    std = ops.where(is_smoothed > 0, ops.stop_gradient(std), std)
+    weight = ops.stop_gradient(std / ops.mean(std, axis=0))
+    return mean_where_known(
+        target, lambda known: weight * (ops.log(std) + ops.square((known - mean) / std) / 2)
+    )
+
+
 def cross_entropy(target: Tensor, probability: Tensor) -> Tensor:
     # Added rather than clipped, so that a confident mistake still has a gradient.
     log_yes = ops.log(probability + _SMALLEST_PROBABILITY)

@@ -1,11 +1,12 @@
 """Windows that hide part of a record, for training and for ablation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from glucast.core.records import EventType, Flags, Floats, Ints
+from glucast.core.resampling import MAX_GAP_MS, Grid
 from glucast.core.summary import BLOCK_MS, PAST_BLOCKS, PAST_SLOTS, SLOT_MS, TOTALLED, Past
 from glucast.core.units import DAY_MS, STEP_MS
 from glucast.core.windows import RECENT_MS, Windows
@@ -20,6 +21,8 @@ class Mask:
     history_ms: Ints  # [window]
     event_types: Flags  # [window, EventType]
     time_zone: Flags  # [window]
+    # [window]: added to its own reading, which other windows still see as it was.
+    newest_shift_mgdl: Floats | None = None
 
     def applied_to(self, windows: Windows) -> Windows:
         at_ms, earliest_ms = windows.at_ms, windows.at_ms - self.history_ms
@@ -35,6 +38,13 @@ class Mask:
             windows.profiles,
             self,
         )
+
+
+def with_newest_shifted(windows: Windows, shift_mgdl: Floats) -> Windows:
+    """As a live feed shows a record: stored values, and then one that is not yet smoothed."""
+    count = len(windows)
+    every_type, zoned = np.ones((count, len(EventType)), bool), np.ones(count, bool)
+    return Mask(np.full(count, ALL_HISTORY_MS), every_type, zoned, shift_mgdl).applied_to(windows)
 
 
 def _wholly_after(earliest_ms: Ints, at_ms: Ints, period_ms: int, periods: int) -> Flags:
@@ -53,6 +63,18 @@ class _MaskedWindows(Windows):
         # The grid already hides what came before a sensor change.
         age_ms: Ints = np.minimum(super().sensor_age_ms, self.mask.history_ms)
         return age_ms
+
+    def grid(self, steps: int) -> Grid:
+        grid, shift_mgdl = super().grid(steps), self.mask.newest_shift_mgdl
+        if shift_mgdl is None:
+            return grid
+        # The points since the reading before lean on the newest, so they move with it.
+        time_ms = self.readings.time_ms
+        before_ms = time_ms[np.maximum(np.searchsorted(time_ms, self.at_ms) - 1, 0)]
+        gap_ms = self.at_ms - before_ms
+        reach_ms = np.where((gap_ms > 0) & (gap_ms <= MAX_GAP_MS), gap_ms, 1)[:, None]
+        shares = np.maximum(1 - STEP_MS * np.arange(steps - 1, -1, -1) / reach_ms, 0) * grid.known
+        return replace(grid, mgdl=(grid.mgdl + shares * shift_mgdl[:, None]).astype(np.float32))
 
     def amounts(self, event_type: EventType, steps: int) -> Floats:
         return super().amounts(event_type, steps) * self._visible(event_type, steps)

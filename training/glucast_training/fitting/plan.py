@@ -9,9 +9,10 @@ import keras
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from glucast.core.forecast import OUTLOOK_MINUTES
 from glucast.core.records import Floats, Ints
 from glucast.inference.manifest import Input
-from glucast_training.fitting.targets import low_targets
+from glucast_training.fitting.targets import low_targets, outlook_targets
 from glucast_training.person import Person
 
 Tensor = Any
@@ -38,12 +39,13 @@ class Signature:
     risk_horizons_minutes: tuple[int, ...] = ()
     risk_thresholds_mgdl: tuple[float, ...] = ()
     required_steps: int = 1
+    has_outlook: bool = False
 
 
 class Plan(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    # Train also on records made poorer: thinned, with gaps, with less history or fewer channels.
+    # Train also on records made poorer: live, noisy, thinned, with gaps, or with less history.
     degrades_records: ClassVar[bool] = False
     # Train also on altered copies of the people; see `varied`.
     varies_people: ClassVar[bool] = False
@@ -73,6 +75,10 @@ class Plan(BaseModel):
         if horizons := signature.risk_horizons_minutes:
             thresholds_mgdl = signature.risk_thresholds_mgdl
             targets["low_risk"] = low_targets(person.readings, at_ms, horizons, thresholds_mgdl)
+        if signature.has_outlook:
+            targets["outlook_mean"] = person.targets_mgdl(OUTLOOK_MINUTES, rows).astype(np.float32)
+            thresholds_mgdl = signature.risk_thresholds_mgdl
+            targets["outlook_risk"] = outlook_targets(person.readings, at_ms, thresholds_mgdl)
         return targets
 
     def optimizer(self, total_steps: int) -> keras.Optimizer:

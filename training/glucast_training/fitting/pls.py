@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.cross_decomposition import PLSRegression
 
 from glucast.core.records import Floats
-from glucast_training.fitting.examples import FitError
+from glucast_training.fitting.errors import FitError
 
 # Weaker directions than this share of the strongest need weights too large for float32.
 _RANK_TOLERANCE = 1e-3

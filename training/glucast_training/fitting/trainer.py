@@ -11,7 +11,8 @@ import numpy as np
 import tensorflow as tf
 
 from glucast.core.records import Floats
-from glucast_training.fitting.examples import Examples, FitError, draw_examples
+from glucast_training.fitting.errors import FitError
+from glucast_training.fitting.examples import Examples, draw_examples
 from glucast_training.fitting.plan import Plan, Tensor, Tensors
 from glucast_training.fitting.varying import varied
 from glucast_training.person import Person

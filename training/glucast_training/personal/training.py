@@ -3,18 +3,18 @@
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
 
 import keras
 
 from glucast.inference.bundle import Bundle
+from glucast.inference.manifest import Manifest
 from glucast_training.bundles.making import Fitted, fit_bundle
 from glucast_training.bundles.weights import restore
 from glucast_training.fitting.recipe import Recipe
 from glucast_training.person import Person
 from glucast_training.personal.comparison import Comparison, compare
 from glucast_training.personal.timeline import PersonalError, timeline
-from glucast_training.recipes import make_recipe
+from glucast_training.recipes import recipe_of
 
 # An epoch is one pass over the person's record, up to this many windows.
 _EPOCH = {"windows_per_epoch": 50_000, "batch_size": 256}
@@ -40,10 +40,11 @@ def fit_personal(
 ) -> tuple[Fitted, Comparison]:
     periods = timeline(person, strategy.weeks)
     general = Bundle.load(general_folder)
-    recipe = _recipe(general.manifest.recipe, strategy)
+    recipe = _recipe(general.manifest, strategy)
     start = None if strategy.from_scratch else _with_weights_of(general_folder, recipe)
     people = [periods.training, periods.stopping]
-    fitted = fit_bundle(recipe, people, name, seed, report=report, start_from=start)
+    # Days of one person hold too few lows to set levels on: alarms stay with the default.
+    fitted = fit_bundle(recipe, people, name, seed, "", report, start, may_alarm=False)
     comparison = compare(general, Bundle(fitted.manifest, fitted.onnx), periods.comparison)
 
     manifest = fitted.manifest
@@ -60,21 +61,15 @@ def fit_personal(
     changes = {
         "description": f"{how}. {manifest.description}",
         "data": manifest.data | {"cohorts": credits | manifest.data["cohorts"]},
-        # Days of one person hold too few lows to set levels on: alarms stay with the default.
-        "alarm_levels": {},
-        "validation": manifest.validation | {"alarms": {}, "personal": personal},
+        "validation": manifest.validation | {"personal": personal},
     }
     return Fitted(manifest.model_copy(update=changes), fitted.onnx), comparison
 
 
-def _recipe(stated: Mapping[str, Any], strategy: Strategy) -> Recipe:
-    if not {"name", "options"} <= stated.keys():
-        raise PersonalError("the general model's manifest does not say which recipe made it")
-    general = make_recipe(stated["name"], stated["options"])
-    gentler = {"learning_rate": general.learning_rate * _FINE_TUNING_RATE_SHARE}
+def _recipe(general: Manifest, strategy: Strategy) -> Recipe:
+    gentler = {"learning_rate": recipe_of(general).learning_rate * _FINE_TUNING_RATE_SHARE}
     schedule = _FROM_SCRATCH if strategy.from_scratch else _FINE_TUNING | gentler
-    options = {**general.model_dump(), **_EPOCH, **schedule, **strategy.options}
-    return make_recipe(stated["name"], options)
+    return recipe_of(general, {**_EPOCH, **schedule, **strategy.options})
 
 
 def _with_weights_of(folder: Path, recipe: Recipe) -> keras.Model:

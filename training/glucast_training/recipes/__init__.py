@@ -5,12 +5,14 @@ The file defines one subclass of `Recipe`. Files whose names start with `_` are 
 
 import importlib
 import pkgutil
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
 from glucast.core.errors import GlucastError
+from glucast.inference.manifest import Manifest
 
 if TYPE_CHECKING:
     from glucast_training.fitting.recipe import Recipe
@@ -43,14 +45,27 @@ def recipe_class(name: str) -> "type[Recipe]":
 def recipe_name(recipe: "Recipe") -> str:
     """A subclass made elsewhere, to train a recipe in another way, keeps that recipe's name."""
     modules = [each.__module__ for each in type(recipe).__mro__]
-    module = next((each for each in modules if each.startswith(f"{__name__}.")), modules[0])
+    module = next((each for each in modules if re.match(rf"{__name__}\.[^_]", each)), modules[0])
     return module.rpartition(".")[2].replace("_", "-")
 
 
 def make_recipe(name: str, options: Mapping[str, Any] | None = None) -> "Recipe":
     """Options may be text, as they come from the command line."""
+    return _with_options(recipe_class(name), name, options or {})
+
+
+def recipe_of(manifest: Manifest, changes: Mapping[str, Any] | None = None) -> "Recipe":
+    """The recipe that made a bundle, with some of its options changed."""
+    if not {"name", "options"} <= manifest.recipe.keys():
+        raise RecipeError(f"the manifest of {manifest.name} does not say which recipe made it")
+    name = manifest.recipe["name"]
     found = recipe_class(name)
-    options = options or {}
+    if name == "lstm" and not manifest.has_outlook:
+        found = importlib.import_module(f"{__name__}._first_lstm").FirstLstm
+    return _with_options(found, name, {**manifest.recipe["options"], **(changes or {})})
+
+
+def _with_options(found: "type[Recipe]", name: str, options: Mapping[str, Any]) -> "Recipe":
     if unknown := sorted(set(options) - set(found.model_fields)):
         raise RecipeError(
             f"{name} has no option {unknown[0]!r}; choose from {', '.join(found.model_fields)}"

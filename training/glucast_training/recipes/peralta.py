@@ -7,7 +7,7 @@ from sklearn.linear_model import LogisticRegression
 from glucast.core.units import STEP_MINUTES
 from glucast.core.windows import MAX_STEPS
 from glucast_training.evaluation.risk import choose_threshold
-from glucast_training.fitting.examples import FitError
+from glucast_training.fitting.errors import FitError
 from glucast_training.fitting.losses import cross_entropy
 from glucast_training.fitting.parts import FittedScale, part
 from glucast_training.fitting.recipe import Signature, Tensor, Tensors, feature, option

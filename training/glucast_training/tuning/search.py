@@ -11,7 +11,7 @@ import keras
 
 from glucast.inference.manifest import Manifest
 from glucast_training.bundles.making import check_destination, fit_bundle
-from glucast_training.fitting.examples import FitError
+from glucast_training.fitting.errors import FitError
 from glucast_training.fitting.recipe import Recipe
 from glucast_training.person import Person, Split
 from glucast_training.recipes import make_recipe

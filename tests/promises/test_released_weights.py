@@ -1,0 +1,23 @@
+"""A bundle that the release made can still be trained further."""
+
+import numpy as np
+import pytest
+
+from glucast.inference.bundle import Bundle, compute_inputs
+from glucast_training.bundles.weights import grown_from, restore
+from glucast_training.recipes import make_recipe, recipe_name
+from tests.support.simulated_people import simulated_person
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize("name", ["lstm", "linear"])
+def test_released_weights_come_back_and_grow_into_the_current_network(release, name):
+    folder, current = release.folder / "models" / name, make_recipe(name)
+    bundle, windows = Bundle.load(folder), next(simulated_person(1, days=2).windows())
+    served = bundle.run(compute_inputs(bundle.manifest.inputs, windows))
+    for recipe, model in (restore(folder), (current, grown_from(folder, current))):
+        assert recipe_name(recipe) == name
+        outputs = model(compute_inputs(recipe.signature().inputs, windows))
+        for output in ("mean", "low_risk"):
+            np.testing.assert_allclose(outputs[output], served[output], atol=0.01)

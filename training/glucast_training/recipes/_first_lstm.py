@@ -1,0 +1,27 @@
+"""The network of the `lstm` bundles that have no outlook, so that they can still be fine-tuned."""
+
+from glucast.core.forecast import HORIZONS_MINUTES, RISK_HORIZONS_MINUTES
+from glucast_training.fitting import heads, losses
+from glucast_training.fitting.heads import RISK_THRESHOLDS_MGDL
+from glucast_training.fitting.recipe import Signature, Tensor, Tensors
+from glucast_training.recipes.lstm import Lstm
+
+
+class FirstLstm(Lstm):
+    """Recent glucose, time of day, the person's last 14 days, insulin and carbs."""
+
+    context = ("recent_hours", "time_of_day", "own_history", "boluses_and_meals")
+
+    def signature(self) -> Signature:
+        inputs = super().signature().inputs
+        return Signature(inputs, HORIZONS_MINUTES, RISK_HORIZONS_MINUTES, RISK_THRESHOLDS_MGDL)
+
+    def network(self, inputs: Tensors) -> Tensors:
+        hidden = self.trunk(inputs)
+        low_risk, onset = heads.low_risk_head(hidden), heads.risk_head(hidden, "onset")
+        risks = {"low_risk": low_risk, "onset": onset, "alarm_risk": (onset + low_risk[:, :1]) / 2}
+        return heads.gaussian_head(hidden, inputs["glucose_now"]) | risks
+
+    def loss(self, targets: Tensors, outputs: Tensors) -> Tensor:
+        onset = losses.cross_entropy(targets["onset"], outputs["onset"])
+        return losses.forecast_and_risk_loss(targets, outputs) + onset
