@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
-from glucast.core.alarms import clock, rules
-from glucast.core.alarms.state import AlarmState, Kind, Snooze
+from glucast.core.alarms import clock, rules, waits
+from glucast.core.alarms.state import SEVERITY, AlarmState, Kind, Snooze, track_of
 from glucast.engine.access import Access
 from glucast.engine.drafts import Draft
 from glucast.engine.engine import Engine
 from glucast.engine.errors import NotFoundError
-from glucast.store.encoding import PastAlarm
+from glucast.store.encoding import PastAlarm, Token, Webhook, unpack
 
 
 async def alarm_history(engine: Engine, access: Access) -> list[PastAlarm]:
@@ -18,11 +18,34 @@ async def alarm_history(engine: Engine, access: Access) -> list[PastAlarm]:
 
 async def acknowledge(engine: Engine, access: Access, alarm_id: str) -> PastAlarm:
     """Acknowledging an alarm that has just ended is no error, and touches no other alarm."""
-    await _change(engine, access, lambda state, now_ms: rules.acknowledge(state, alarm_id, now_ms))
+
+    async def answer(draft: Draft) -> None:
+        token = Token(*unpack(draft.patient.token)) if access.token_digest else None
+        who = (token.name or token.id) if token else "admin"
+        draft.set_alarms(waits.answer(draft.state, alarm_id, who, draft.now_ms))
+
+    await engine.edit(access, answer)
     for alarm in await engine.store.alarm_history(access.patient_id):
         if f"a{alarm.number}" == alarm_id:
             return alarm
     raise NotFoundError("alarm: the patient has none with that id")
+
+
+async def acknowledge_note(
+    engine: Engine, patient_id: str, recipient: Webhook, alarm_id: str, kind: Kind
+) -> bool:
+    """Answers the alarm as a phone showed it. False if it has since ended or become worse."""
+
+    async def answer(draft: Draft) -> bool:
+        alarm = draft.state.on_track(track_of(kind))
+        # An urgent low that steps down and up again keeps its id.
+        if not alarm or alarm.id != alarm_id or SEVERITY.get(alarm.kind, 0) > SEVERITY.get(kind, 0):
+            return False
+        who = recipient.name or recipient.id
+        draft.set_alarms(waits.answer(draft.state, alarm_id, who, draft.now_ms))
+        return True
+
+    return await engine.edit(Access(patient_id), answer)
 
 
 async def snooze(engine: Engine, access: Access, kind: Kind, minutes: float) -> Snooze:

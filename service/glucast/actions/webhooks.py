@@ -1,10 +1,10 @@
-"""The webhooks of a patient, or of the operator."""
+"""The hooks of a patient, or of the operator: webhooks, and recipients on phones."""
 
 import base64
 import secrets
 from collections.abc import Callable, Sequence
 
-from glucast.core.alarms.state import Kind
+from glucast.core.alarms.state import USUAL_KINDS, Kind
 from glucast.core.errors import GlucastError
 from glucast.core.units import DAY_MS
 from glucast.engine.access import Access
@@ -16,29 +16,38 @@ from glucast.store.encoding import Attempt, Webhook, unpack_webhooks
 ROTATION_OVERLAP_MS = DAY_MS
 
 
-async def add_webhook(engine: Engine, access: Access, url: str, kinds: Sequence[Kind]) -> Webhook:
-    hook_id = f"wh_{secrets.token_hex(6)}"
-    hook = Webhook(hook_id, url, tuple(dict.fromkeys(kinds)), _new_secret(), engine.clock())
+def new_hook(
+    prefix: str, url: str, kinds: Sequence[Kind] | None, after_minutes: float | None, now_ms: int
+) -> Webhook:
+    return Webhook(
+        f"{prefix}_{secrets.token_hex(6)}",
+        url,
+        tuple(dict.fromkeys(kinds or USUAL_KINDS)),
+        _new_secret(),
+        now_ms,
+        after_minutes=after_minutes or 0,
+    )
 
+
+async def add_hook(engine: Engine, access: Access, hook: Webhook) -> None:
     async def add(draft: Draft) -> None:
-        others = [each for each in unpack_webhooks(draft.patient.webhooks) if each.id != hook_id]
-        if len(others) >= engine.settings.max_webhooks:
-            raise GlucastError(f"webhooks: the limit is {engine.settings.max_webhooks}")
-        draft.commit.set_webhooks([*others, hook])
+        others, limit = [h for h in draft.hooks if h.id != hook.id], engine.settings.max_webhooks
+        if sum(each.is_phone == hook.is_phone for each in others) >= limit:
+            raise GlucastError(f"{_noun(hook.is_phone)}s: the limit is {limit}")
+        draft.set_hooks([*others, hook])
 
     await engine.edit(access, add)
-    return hook
 
 
-async def list_webhooks(engine: Engine, access: Access) -> list[Webhook]:
-    return unpack_webhooks((await engine.load(access)).webhooks)
+async def list_hooks(engine: Engine, access: Access, phones: bool = False) -> list[Webhook]:
+    hooks = unpack_webhooks((await engine.load(access)).webhooks)
+    return [hook for hook in hooks if hook.is_phone == phones]
 
 
-async def delete_webhook(engine: Engine, access: Access, hook_id: str) -> None:
+async def delete_hook(engine: Engine, access: Access, hook_id: str, phones: bool = False) -> None:
     async def delete(draft: Draft) -> None:
-        hooks = unpack_webhooks(draft.patient.webhooks)
-        hooks.remove(_find(hooks, hook_id))
-        draft.commit.set_webhooks(hooks)
+        gone = _find(draft.hooks, hook_id, phones)
+        draft.set_hooks([hook for hook in draft.hooks if hook != gone])
         draft.commit.forget_messages_to(hook_id)
 
     await engine.edit(access, delete)
@@ -60,17 +69,19 @@ async def set_disabled(engine: Engine, access: Access, hook_id: str, disabled: b
     await _replace(engine, access, hook_id, lambda hook: hook._replace(disabled=disabled))
 
 
-async def send_test(engine: Engine, access: Access, hook_id: str) -> str:
+async def send_test(engine: Engine, access: Access, hook_id: str, phones: bool = False) -> str:
     """Returns the message's id."""
 
     async def send(draft: Draft) -> str:
-        return draft.send_test(_find(unpack_webhooks(draft.patient.webhooks), hook_id))
+        return draft.send_test(_find(draft.hooks, hook_id, phones))
 
     return await engine.edit(access, send)
 
 
-async def list_attempts(engine: Engine, access: Access, hook_id: str) -> list[Attempt]:
-    _find(await list_webhooks(engine, access), hook_id)
+async def list_attempts(
+    engine: Engine, access: Access, hook_id: str, phones: bool = False
+) -> list[Attempt]:
+    _find(await list_hooks(engine, access, phones), hook_id, phones)
     attempts = await engine.schedule.attempts(access.patient_id)
     return [attempt for attempt in attempts if attempt.hook_id == hook_id]
 
@@ -79,19 +90,22 @@ async def _replace(
     engine: Engine, access: Access, hook_id: str, change: Callable[[Webhook], Webhook]
 ) -> Webhook:
     async def replace(draft: Draft) -> Webhook:
-        hooks = unpack_webhooks(draft.patient.webhooks)
-        changed = change(_find(hooks, hook_id))
-        draft.commit.set_webhooks(changed if hook.id == hook_id else hook for hook in hooks)
+        changed = change(_find(draft.hooks, hook_id, phones=False))
+        draft.set_hooks([changed if hook.id == hook_id else hook for hook in draft.hooks])
         return changed
 
     return await engine.edit(access, replace)
 
 
-def _find(hooks: list[Webhook], hook_id: str) -> Webhook:
+def _find(hooks: Sequence[Webhook], hook_id: str, phones: bool) -> Webhook:
     for hook in hooks:
-        if hook.id == hook_id:
+        if hook.id == hook_id and hook.is_phone == phones:
             return hook
-    raise NotFoundError("webhook: there is none with that id")
+    raise NotFoundError(f"{_noun(phones)}: there is none with that id")
+
+
+def _noun(phones: bool) -> str:
+    return "recipient" if phones else "webhook"
 
 
 def _new_secret() -> str:

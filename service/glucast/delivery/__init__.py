@@ -1,1 +1,1 @@
-"""Background work: the webhook outbox and the alarm timers."""
+"""Background work: the outbox, its channels, the alarm timers and the heartbeat."""

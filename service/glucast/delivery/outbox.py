@@ -1,45 +1,45 @@
-"""Delivers the outbox at least once. Each message has its own task, so none waits for another."""
+"""Delivers the outbox at least once.
+
+Parcels are leased, settled and logged in batches, and each is sent in a task of its own, so that
+none waits for another. Lows have a worker to themselves, which no flood of other messages holds up.
+"""
 
 import asyncio
 import logging
-import random
-from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 
-from glucast import metrics
-from glucast.actions import webhooks
-from glucast.core.units import MINUTE_MS, SECOND_MS
-from glucast.delivery.sender import Reply, Sender
-from glucast.engine.access import Access
-from glucast.engine.drafts import TEST_EVENT
+from glucast.core.units import SECOND_MS
+from glucast.delivery.courier import Courier
+from glucast.delivery.gates import MAX_WAIT_SECONDS
 from glucast.engine.engine import Engine
 from glucast.engine.errors import NotFoundError, OverloadedError
 from glucast.store.connection import StoreUnavailableError
-from glucast.store.encoding import Attempt, Webhook
+from glucast.store.encoding import Webhook, unpack_webhooks
 from glucast.store.keys import ALL_SHARDS, ShardKeys
-from glucast.store.schedule import Parcel
+from glucast.store.patients import Wanted
+from glucast.store.ranks import Rank
+from glucast.store.schedule import Parcel, Settlement
 
 log = logging.getLogger(__name__)
 
-EXPIRY_MS = 30 * MINUTE_MS
 POLL_SECONDS = 0.5
-# An alarm is urgent, so waits stay short: a receiver that comes back has it within half a minute.
-_FIRST_WAIT_MS = 2 * SECOND_MS
-_LONGEST_WAIT_MS = 30 * SECOND_MS
-_LEASE_MARGIN_MS = 5 * SECOND_MS
-_EACH_SHARD = 8
+_LEASE_MARGIN_SECONDS = MAX_WAIT_SECONDS + 2
+# Small enough that a round leaves the processor to requests and lows every few milliseconds.
+_EACH_ROUND = 128
 _MAX_IN_FLIGHT = 2_048
-# Keeps a receiver that hangs from taking up all of the above.
-_MAX_IN_FLIGHT_EACH_URL = 64
 
 
 class OutboxWorker:
-    def __init__(self, engine: Engine, sender: Sender) -> None:
+    def __init__(self, engine: Engine, courier: Courier, ranks: Sequence[Rank]) -> None:
         self._engine = engine
-        self._sender = sender
-        self._lease_ms = round(sender.timeout_seconds * SECOND_MS) + _LEASE_MARGIN_MS
+        self._courier = courier
+        self._ranks = ranks
+        lease_seconds = engine.settings.webhook_timeout_seconds + _LEASE_MARGIN_SECONDS
+        self._lease_ms = round(lease_seconds * SECOND_MS)
         self._tasks: set[asyncio.Task[None]] = set()
-        self._in_flight: Counter[str] = Counter()
+        self._settlements: list[Settlement] = []
+        self._settling: asyncio.Task[None] | None = None
         self._news: set[ShardKeys] = set()
         self._woken = asyncio.Event()
         self._next_poll = 0.0
@@ -50,7 +50,7 @@ class OutboxWorker:
 
     async def step(self) -> None:
         """Waits for news or the next poll, then starts whatever is due."""
-        loop = asyncio.get_running_loop()
+        loop, engine = asyncio.get_running_loop(), self._engine
         with suppress(TimeoutError):
             async with asyncio.timeout_at(self._next_poll):
                 await self._woken.wait()
@@ -61,13 +61,16 @@ class OutboxWorker:
         self._woken.clear()
         if len(self._tasks) >= _MAX_IN_FLIGHT:
             return
-        engine = self._engine
-        for parcel in await engine.schedule.lease_parcels(
-            shards, engine.clock(), self._lease_ms, _EACH_SHARD
-        ):
-            task = asyncio.create_task(self._deliver_safely(parcel))
-            self._tasks.add(task)
-            task.add_done_callback(self._tasks.discard)
+        each_shard = _EACH_ROUND // len(shards)
+        parcels = await engine.schedule.lease_parcels(
+            shards, self._ranks, engine.clock(), self._lease_ms, each_shard
+        )
+        hooks = await self._hooks_of({parcel.message.owner for parcel in parcels})
+        for parcel in parcels:
+            if (owned := hooks.get(parcel.message.owner)) is not None:
+                task = loop.create_task(self._deliver(parcel, owned.get(parcel.message.hook_id)))
+                self._tasks.add(task)
+                task.add_done_callback(self._tasks.discard)
             self.wake(parcel.keys.shard)  # It may hold more than one lease takes.
 
     async def drain(self, seconds: float) -> None:
@@ -77,83 +80,39 @@ class OutboxWorker:
             for task in unfinished:
                 task.cancel()
             await asyncio.gather(*unfinished, return_exceptions=True)
+        if self._settling:
+            await self._settling
 
-    async def _deliver_safely(self, parcel: Parcel) -> None:
+    async def _hooks_of(self, owners: set[str]) -> dict[str, dict[str, Webhook]]:
+        """Read for each try, so that a rotation or a deletion takes effect at once.
+
+        An owner whose shard is down is left out.
+        """
+        loaded = await self._engine.store.load([Wanted(owner) for owner in owners])
+        return {
+            owner.id: {hook.id: hook for hook in unpack_webhooks(owner.webhooks)}
+            for owner in loaded
+            if not isinstance(owner, Exception)
+        }
+
+    async def _deliver(self, parcel: Parcel, hook: Webhook | None) -> None:
         try:
-            await self._deliver(parcel)
-        except (StoreUnavailableError, OverloadedError) as error:
-            log.warning("webhook %s will be tried again: %s", parcel.message.id, error)
+            self._settlements.append(await self._courier.carry(parcel, hook))
+        except (StoreUnavailableError, OverloadedError, NotFoundError) as error:
+            log.warning("message %s will be tried again: %s", parcel.message.id, error)
         except Exception:
-            log.exception("webhook %s failed", parcel.message.id)
+            log.exception("message %s failed", parcel.message.id)
+        if not self._settling:
+            self._settling = asyncio.create_task(self._settle())
 
-    async def _deliver(self, parcel: Parcel) -> None:
-        engine, message = self._engine, parcel.message
-        hook = await self._hook_of(parcel)
-        if hook is None or (hook.disabled and message.type != TEST_EVENT):
-            await engine.schedule.settle(parcel)
-        elif engine.clock() - message.created_ms > EXPIRY_MS:
-            await self._finish(parcel, "expired")
-        elif message.attempts and await engine.schedule.is_superseded(parcel):
-            await self._finish(parcel, "superseded")
-        elif self._in_flight[hook.url] >= _MAX_IN_FLIGHT_EACH_URL:
-            # Only an alarm waits its turn: anyone with a hook can queue tests without end.
-            if message.type == TEST_EVENT:
-                await self._finish(parcel, "failed", Reply(None, "the receiver is not keeping up"))
-            else:
-                await engine.schedule.settle(parcel, engine.clock() + SECOND_MS)
-        else:
-            self._in_flight[hook.url] += 1
-            try:
-                reply = await self._sender.send(hook, message, engine.clock())
-            finally:
-                self._in_flight[hook.url] -= 1
-                if not self._in_flight[hook.url]:
-                    del self._in_flight[hook.url]
-            tried = message._replace(attempts=message.attempts + 1)
-            await self._follow_up(Parcel(parcel.keys, tried), hook, reply)
-
-    async def _follow_up(self, parcel: Parcel, hook: Webhook, reply: Reply) -> None:
-        message, now_ms = parcel.message, self._engine.clock()
-        delivered, gone = reply.status is not None and reply.status // 100 == 2, reply.status == 410
-        if (gone and not hook.disabled) or (delivered and hook.disabled):
-            with suppress(NotFoundError):
-                await webhooks.set_disabled(self._engine, Access(message.owner), hook.id, gone)
-                if gone:
-                    log.error("webhook %s answered 410 Gone, and gets no more alarms", hook.id)
-        if delivered:
-            metrics.DELIVERY_SECONDS.observe((now_ms - message.created_ms) / SECOND_MS)
-            await self._finish(parcel, "delivered", reply)
-        elif gone:
-            await self._finish(parcel, "disabled", reply)
-        else:
-            wait_ms = min(_FIRST_WAIT_MS * 2 ** (message.attempts - 1), _LONGEST_WAIT_MS)
-            wait_ms = max(wait_ms * random.uniform(0.5, 1), reply.retry_after_seconds * SECOND_MS)
-            retry_ms = round(min(now_ms + wait_ms, message.created_ms + EXPIRY_MS + 1))
-            await self._finish(parcel, "failed", reply, retry_ms)
-
-    async def _finish(
-        self, parcel: Parcel, outcome: str, reply: Reply | None = None, retry_ms: int | None = None
-    ) -> None:
-        message, schedule = parcel.message, self._engine.schedule
-        await schedule.settle(parcel, retry_ms)
-        metrics.DELIVERIES.labels(outcome).inc()
-        status, detail, _ = reply or Reply(None)
-        attempt = Attempt(
-            message.hook_id,
-            message.id,
-            message.type,
-            self._engine.clock(),
-            message.attempts,
-            outcome,
-            status,
-            detail,
-        )
-        await schedule.log_attempt(message.owner, attempt)
-
-    async def _hook_of(self, parcel: Parcel) -> Webhook | None:
-        """Read at each try, so that a rotation or a deletion takes effect at once."""
-        with suppress(NotFoundError):
-            for hook in await webhooks.list_webhooks(self._engine, Access(parcel.message.owner)):
-                if hook.id == parcel.message.hook_id:
-                    return hook
-        return None
+    async def _settle(self) -> None:
+        """What ends while one batch is with Redis makes up the next."""
+        try:
+            while batch := self._settlements[:_EACH_ROUND]:
+                del self._settlements[:_EACH_ROUND]
+                try:
+                    await self._engine.schedule.settle(batch)
+                except StoreUnavailableError as error:
+                    log.warning("up to %d messages will be sent again: %s", len(batch), error)
+        finally:
+            self._settling = None

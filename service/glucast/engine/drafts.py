@@ -6,23 +6,34 @@ from typing import Any
 
 import orjson
 
-from glucast.core.alarms import clock, rules
-from glucast.core.alarms.state import Alarm, AlarmState, Kind, Notification, NotificationType
+from glucast.core.alarms import clock, rules, waits
+from glucast.core.alarms.state import (
+    SEVERITY,
+    Alarm,
+    AlarmState,
+    Kind,
+    Notification,
+    NotificationType,
+    Track,
+    Wait,
+    track_of,
+)
+from glucast.engine import messages
 from glucast.engine.forecast_json import alarm_object, forecast_object
-from glucast.engine.messages import alarm_message
 from glucast.engine.patient_settings import PatientSettings, settings_from
 from glucast.engine.times import rfc3339
-from glucast.store.encoding import Message, PastAlarm, Track, Webhook, unpack_webhooks
+from glucast.store.encoding import Message, Note, PastAlarm, Webhook, pack, unpack_webhooks
 from glucast.store.keys import OPERATOR
 from glucast.store.patients import StoredPatient
+from glucast.store.ranks import Rank
 
 TEST_EVENT = "webhook.test"
-_TRACKS = {Kind.NO_DATA: Track.SILENCE, Kind.HIGH: Track.HIGH}
+
+# A hook, and the patient or operator who owns it.
+Addressee = tuple[str, Webhook]
 
 
 class Draft:
-    __slots__ = ("commit", "forecast", "in_force", "now_ms", "patient", "sent", "settings", "state")
-
     def __init__(self, patient: StoredPatient, now_ms: int) -> None:
         self.patient = patient
         self.now_ms = now_ms
@@ -32,6 +43,21 @@ class Draft:
         self.state = clock.brought_to(patient.alarm_state(), now_ms)
         self.forecast = patient.forecast
         self.sent: list[Notification] = []
+        self._hooks: Sequence[Webhook] | None = None
+        self._sequence = int(patient.sequence or 0)
+
+    @property
+    def may_notify(self) -> bool:
+        """Whether `address_notifications` must run before the commit."""
+        return bool(self.sent or self.state.waits)
+
+    @property
+    def hooks(self) -> Sequence[Webhook]:
+        return unpack_webhooks(self.patient.webhooks) if self._hooks is None else self._hooks
+
+    def set_hooks(self, hooks: Sequence[Webhook]) -> None:
+        self._hooks = hooks
+        self.commit.set_webhooks(hooks)
 
     def forecast_object(self) -> bytes:
         return forecast_object(self.forecast, self.state, self.now_ms)
@@ -59,31 +85,51 @@ class Draft:
                 self.commit.put_past_alarm(_past(new, None, "standing"))
 
     def address_notifications(self, operator_hooks: Sequence[Webhook]) -> None:
-        """Puts a message in the outbox for each notification and each hook that wants it."""
-        hooks = [(self.patient.id, hook) for hook in unpack_webhooks(self.patient.webhooks)]
-        hooks += [(OPERATOR, hook) for hook in operator_hooks]
-        sequence = int(self.patient.sequence or 0)
+        """Fills the outbox for each hook that is to be told, and times the next one's turn."""
+        hooks = [(self.patient.id, hook) for hook in self.hooks if not hook.disabled]
+        hooks += [(OPERATOR, hook) for hook in operator_hooks if not hook.disabled]
         for notification in self.sent:
-            sequence += 1
-            alarm = notification.alarm
-            kinds = self._audience(notification)
-            message = alarm_message(notification, self.state, self.settings, self.now_ms)
-            if alarm.kind is Kind.NO_DATA and notification.type is not NotificationType.CLEARED:
-                message = f"{message} {self.patient.source_trouble.decode()}".rstrip()
-            body = self._payload(notification.type, sequence, alarm_object(alarm), message)
-            track = _TRACKS.get(alarm.kind, Track.GLUCOSE)
-            for owner, hook in hooks:
-                if not hook.disabled and kinds.intersection(hook.kinds):
-                    self._enqueue(owner, hook, track, notification.type, body)
-        self.commit.set_sequence(sequence)
+            told = waits.told_of(self.state, notification)
+            kinds = self._kinds(notification)
+            audience = [
+                (owner, hook)
+                for owner, hook in hooks
+                if (not hook.after_minutes or hook.id in told) and _wants(hook, kinds)
+            ]
+            self._tell(audience, notification)
+            later = [hook.id for _, hook in audience if hook.after_minutes]
+            self.state = waits.after_sending(self.state, notification, later, self.now_ms)
+        later_hooks = [each for each in hooks if each[1].after_minutes]
+        times_ms = [self._pass_on(wait, later_hooks) for wait in self.state.waits if later_hooks]
+        times_ms.append(rules.next_timer_ms(self.state, self.in_force.alarm_settings))
+        timer_ms = min((each for each in times_ms if each is not None), default=None)
+        self.commit.set_alarm_state(self.state, timer_ms)
 
     def send_test(self, hook: Webhook) -> str:
-        sequence = int(self.patient.sequence or 0) + 1
-        self.commit.set_sequence(sequence)
-        body = self._payload(TEST_EVENT, sequence, None, "A test from glucast. This is no alarm.")
-        return self._enqueue(self.patient.id, hook, Track.TEST, TEST_EVENT, body)
+        self._count_event()
+        note = messages.test_note(self.patient.id, self.settings)
+        body = pack(note) if hook.is_phone else self._payload(TEST_EVENT, None, note.text)
+        return self._enqueue((self.patient.id, hook), Track.TEST, TEST_EVENT, body, Rank.OTHER)
 
-    def _audience(self, notification: Notification) -> set[Kind]:
+    def _pass_on(self, wait: Wait, hooks: list[Addressee]) -> int | None:
+        """Tells those whose turn has come. Returns when the next one's will."""
+        unanswered = waits.unanswered(self.state, wait, self.in_force.alarm_settings, self.now_ms)
+        if unanswered is None:
+            return None
+        notification = Notification(NotificationType.RAISED, unanswered.alarm)
+        # Whoever waited for a low is also told if it has since become a worse one.
+        kinds = self._kinds(notification).union(unanswered.alarm.announced)
+        turns = [
+            (unanswered.turn_ms(hook.after_minutes), (owner, hook))
+            for owner, hook in hooks
+            if hook.id not in wait.told and _wants(hook, kinds)
+        ]
+        if due := [addressee for turn_ms, addressee in turns if turn_ms <= self.now_ms]:
+            self._tell(due, notification, wait.since_ms)
+            self.state = waits.with_told(self.state, wait, [hook.id for _, hook in due])
+        return min((turn_ms for turn_ms, _ in turns if turn_ms > self.now_ms), default=None)
+
+    def _kinds(self, notification: Notification) -> set[Kind]:
         """A hook is told if it asked for any of these kinds."""
         alarm, glucose = notification.alarm, self.state.glucose
         if notification.type is NotificationType.CLEARED:
@@ -92,13 +138,40 @@ class Draft:
         during_low = glucose and self.state.low and alarm.kind is Kind.NO_DATA
         return {alarm.kind, glucose.kind} if glucose and during_low else {alarm.kind}
 
-    def _payload(
-        self, event_type: str, sequence: int, alarm: dict[str, Any] | None, message: str
-    ) -> bytes:
+    def _tell(
+        self,
+        audience: list[Addressee],
+        notification: Notification,
+        unanswered_since_ms: int | None = None,
+    ) -> None:
+        self._count_event()
+        if not audience:
+            return
+        event_type, alarm = notification
+        situation = messages.Situation(
+            self.patient.id,
+            self.in_force,
+            self.state,
+            self.forecast_object(),
+            self.patient.source_trouble.decode(),
+            self.now_ms,
+        )
+        note = messages.alarm_note(notification, situation, unanswered_since_ms)
+        payload = self._payload(event_type, alarm_object(alarm), note.text)
+        track, rank = track_of(alarm.kind), _rank(notification, note)
+        for addressee in audience:
+            body = pack(note) if addressee[1].is_phone else payload
+            self._enqueue(addressee, track, event_type, body, rank)
+
+    def _count_event(self) -> None:
+        self._sequence += 1
+        self.commit.set_sequence(self._sequence)
+
+    def _payload(self, event_type: str, alarm: dict[str, Any] | None, message: str) -> bytes:
         about_patient = self.patient.id != OPERATOR
         data = {
             "patient": self.patient.id if about_patient else None,
-            "sequence": sequence,
+            "sequence": self._sequence,
             "alarm": alarm,
             "forecast": orjson.Fragment(self.forecast_object()) if about_patient else None,
             "message": message,
@@ -106,18 +179,30 @@ class Draft:
         return orjson.dumps({"type": event_type, "timestamp": rfc3339(self.now_ms), "data": data})
 
     def _enqueue(
-        self, owner: str, hook: Webhook, track: Track, event_type: str, body: bytes
+        self, addressee: Addressee, track: Track, event_type: str, body: bytes, rank: Rank
     ) -> str:
-        message_id = f"msg_{secrets.token_hex(12)}"
+        message_id, (owner, hook) = f"msg_{secrets.token_hex(12)}", addressee
         self.commit.enqueue(
-            Message(message_id, owner, hook.id, track, event_type, body, self.now_ms)
+            Message(message_id, owner, hook.id, track, event_type, body, self.now_ms, rank=rank)
         )
         return message_id
+
+
+def _wants(hook: Webhook, kinds: set[Kind]) -> bool:
+    # Nobody who asks to be woken by a low means to sleep through an urgent one.
+    implied = hook.is_phone and Kind.URGENT_LOW in kinds and Kind.LOW in hook.kinds
+    return implied or not kinds.isdisjoint(hook.kinds)
+
+
+def _rank(notification: Notification, note: Note) -> Rank:
+    if notification.type is NotificationType.RAISED and notification.alarm.kind in SEVERITY:
+        return Rank.NEW_LOW
+    return Rank.STANDING_LOW if note.is_about_a_low else Rank.OTHER
 
 
 def _past(alarm: Alarm, ended_ms: int | None, outcome: str) -> PastAlarm:
     # An urgent low that has stepped down stays urgent in the history.
     kind = Kind.URGENT_LOW if Kind.URGENT_LOW in alarm.announced else alarm.kind
     return PastAlarm(
-        alarm.number, kind, alarm.since_ms, alarm.answered_ms, ended_ms, outcome, alarm.reason
+        alarm.number, kind, alarm.since_ms, alarm.answered_ms, ended_ms, outcome, alarm.reason, alarm.answered_by
     )

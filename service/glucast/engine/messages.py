@@ -1,22 +1,27 @@
-"""The one line of an alarm that a person reads.
+"""What an alarm says, to someone who has just been woken: who, what, the value and its trend.
 
-It gives the reading's time, never "now": a retried webhook can arrive half an hour late.
+It gives the reading's time, never "now": a message that is retried can arrive half an hour late.
 """
 
 from datetime import UTC
+from typing import Any, NamedTuple
 
-from glucast.core.alarms.state import AlarmState, Kind, Notification, NotificationType
+import orjson
+
+from glucast.core.alarms.state import Alarm, AlarmState, Kind, Notification, NotificationType
 from glucast.core.feeds.evidence import Reason
 from glucast.core.records import Reading
 from glucast.core.units import MINUTE_MS, SENSOR_LOW_MGDL, Unit
 from glucast.engine.patient_settings import PatientSettings
-from glucast.engine.times import to_datetime
+from glucast.engine.times import rfc3339, to_datetime
+from glucast.store.encoding import Loudness, Note
 
 _RAISED = {
-    Kind.PREDICTED_LOW: "Low predicted",
-    Kind.LOW: "Low glucose",
-    Kind.URGENT_LOW: "Urgent low glucose",
-    Kind.HIGH: "High glucose",
+    Kind.PREDICTED_LOW: ("A low may be coming", Loudness.LOW_AHEAD),
+    Kind.LOW: ("Low glucose", Loudness.LOW),
+    Kind.URGENT_LOW: ("Urgent low glucose", Loudness.URGENT_LOW),
+    Kind.NO_DATA: ("No usable readings", Loudness.NOTICE),
+    Kind.HIGH: ("High glucose", Loudness.NOTICE),
 }
 _CLEARED = {
     Kind.PREDICTED_LOW: "A low is no longer predicted",
@@ -33,45 +38,118 @@ _NOT_WATCHING = {
     Reason.FROZEN: "The sensor has given one value for two hours{during}; it may be stuck.",
 }
 _WORTH_SAYING_MINUTES = 5
+# In mg/dL a minute. A CGM's arrow slants at the first, and points straight at the second.
+_MOVING, _FAST = 1, 2
 
 
-def alarm_message(
-    notification: Notification, state: AlarmState, settings: PatientSettings, now_ms: int
-) -> str:
-    alarm = notification.alarm
-    # A low may come from another source than the one that the forecast follows.
-    shown = (state.low and alarm.kind is not Kind.HIGH and state.low.reading) or state.newest
-    reading = _aged_reading(shown, settings, now_ms) if shown else ""
+class Situation(NamedTuple):
+    patient_id: str
+    settings: PatientSettings  # those in force
+    state: AlarmState
+    forecast: bytes  # the forecast object
+    source_trouble: str
+    now_ms: int
+
+
+def alarm_note(
+    notification: Notification, situation: Situation, unanswered_since_ms: int | None = None
+) -> Note:
+    event, alarm = notification
+    forecast = orjson.loads(situation.forecast)
+    reading = _reading(alarm, situation, forecast["current"])
+    headline, loudness = _RAISED[alarm.kind]
+    if event is NotificationType.CLEARED:
+        (headline, text), loudness = _ended(alarm, reading), Loudness.QUIET
+    elif alarm.kind is Kind.NO_DATA:
+        text = f"{_not_watching(alarm, situation, reading)} {situation.source_trouble}".rstrip()
+        if situation.state.low:
+            headline, loudness = f"{headline} during a low", Loudness.LOW
+    elif alarm.kind is Kind.PREDICTED_LOW:
+        chance = _chance(forecast["low_risk"], situation.settings.display_unit)
+        text = f"{headline}{chance}." + (f" The latest reading is {reading}." if reading else "")
+    else:
+        text = f"{headline}: {reading}."
+    if unanswered_since_ms is not None:
+        waited = _minutes(max(1, round((situation.now_ms - unanswered_since_ms) / MINUTE_MS)))
+        text += f" Nobody has answered for {waited}."
+    title, text = _named(situation.patient_id, situation.settings, headline, text)
+    return Note(title, text, loudness, alarm.id, alarm.kind)
+
+
+def test_note(patient_id: str, settings: PatientSettings) -> Note:
+    """As loud as a low, since it is there to show whether a low would be heard."""
+    title, text = _named(patient_id, settings, "Test", "A test from glucast. This is no alarm.")
+    return Note(title, text, Loudness.LOW)
+
+
+def _named(patient_id: str, settings: PatientSettings, headline: str, text: str) -> tuple[str, str]:
+    name = settings.name
+    return f"{name or patient_id}: {headline}", f"{name} — {text}" if name else text
+
+
+def _ended(alarm: Alarm, reading: str) -> tuple[str, str]:
+    if alarm.reason is not Reason.WITHDRAWN:
+        return _CLEARED[alarm.kind], f"{_CLEARED[alarm.kind]}: {reading}."
+    cause = "the reading behind it was deleted or corrected"
+    if alarm.kind is Kind.HIGH:
+        cause = "the high alarm was turned off"
     last = f" The last reading was {reading}." if reading else ""
-    if notification.type is NotificationType.CLEARED:
-        if alarm.reason is Reason.WITHDRAWN:
-            cause = "turned off" if alarm.kind is Kind.HIGH else "deleted or corrected"
-            what = "high alarm" if alarm.kind is Kind.HIGH else "reading behind it"
-            return f"The alarm has ended, because the {what} was {cause}.{last}"
-        return f"{_CLEARED[alarm.kind]}: {reading}."
-    if alarm.kind is not Kind.NO_DATA:
-        if any(doubt.newest == shown for doubt in state.senders.doubts):
-            reading += ", when it arrived; the sender's clock is wrong"
-        return f"{_RAISED[alarm.kind]}: {reading}."
-    during = ""
+    return "The alarm has ended", f"The alarm has ended, because {cause}.{last}"
+
+
+def _not_watching(alarm: Alarm, situation: Situation, reading: str) -> str:
+    state, during = situation.state, ""
     if state.glucose:
         during = " during a low" if state.low else " while a low was predicted"
     if alarm.reason in _NOT_WATCHING:
+        last = f" The last reading was {reading}." if reading else ""
         return _NOT_WATCHING[alarm.reason].format(during=during) + last
     heard_ms = max(state.heard_ms or 0, state.trouble.at_ms if state.trouble else 0)
     last = f" The last was {reading}." if reading else ""
-    return f"No readings for {(now_ms - heard_ms) // MINUTE_MS} minutes{during}.{last}"
+    return f"No readings for {_minutes((situation.now_ms - heard_ms) // MINUTE_MS)}{during}.{last}"
 
 
-def _aged_reading(reading: Reading, settings: PatientSettings, now_ms: int) -> str:
-    age_minutes = (now_ms - reading.time_ms) // MINUTE_MS
-    age = f", {age_minutes} minutes before this message"
-    return _reading(reading, settings) + (age if age_minutes >= _WORTH_SAYING_MINUTES else "")
+def _chance(risk: dict[str, float] | None, unit: Unit) -> str:
+    if not risk:
+        return ""
+    percent = min(max(round(100 * risk["within_30"]), 1), 99)
+    return f": {percent}% chance of going below {_value(risk['threshold'], unit)} within 30 minutes"
 
 
-def _reading(reading: Reading, settings: PatientSettings) -> str:
-    unit = settings.display_unit
-    value = f"{reading.mgdl / unit.in_mgdl:.{0 if unit is Unit.MGDL else 1}f} {unit}"
-    if reading.mgdl <= SENSOR_LOW_MGDL:
-        value += " or below"
-    return f"{value} at {to_datetime(reading.time_ms, settings.zone or UTC):%H:%M %Z}"
+def _reading(alarm: Alarm, situation: Situation, current: dict[str, Any] | None) -> str:
+    state, settings = situation.state, situation.settings
+    # A low may come from another source than the one that the forecast follows.
+    shown = (state.low and alarm.kind is not Kind.HIGH and state.low.reading) or state.newest
+    if not shown:
+        return ""
+    text = _value(shown.mgdl, settings.display_unit)
+    # At the end of the sensor's range a fall looks steady.
+    text += " or below" if shown.mgdl <= SENSOR_LOW_MGDL else _trend(shown, current)
+    text += f" at {to_datetime(shown.time_ms, settings.zone or UTC):%H:%M %Z}"
+    if (age_minutes := (situation.now_ms - shown.time_ms) // MINUTE_MS) >= _WORTH_SAYING_MINUTES:
+        text += f", {age_minutes} minutes before this message"
+    if any(doubt.newest == shown for doubt in state.senders.doubts):
+        text += ", when it arrived; the sender's clock is wrong"
+    return text
+
+
+def _trend(shown: Reading, current: dict[str, Any] | None) -> str:
+    if not current or (rate := current["rate_per_minute"]) is None:
+        return ""
+    if (current["time"], current["value"]) != (rfc3339(shown.time_ms), shown.mgdl):
+        return ""
+    if abs(rate) < _MOVING:
+        return " and steady" if abs(rate) < _MOVING / 2 else f" and {_way(rate)} slowly"
+    return f" and {_way(rate)}{' fast' if abs(rate) >= _FAST else ''}"
+
+
+def _way(rate: float) -> str:
+    return "falling" if rate < 0 else "rising"
+
+
+def _value(mgdl: float, unit: Unit) -> str:
+    return f"{mgdl / unit.in_mgdl:.{0 if unit is Unit.MGDL else 1}f} {unit}"
+
+
+def _minutes(count: int) -> str:
+    return "1 minute" if count == 1 else f"{count} minutes"

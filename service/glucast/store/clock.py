@@ -2,6 +2,7 @@
 
 from glucast.store.connection import Connection
 from glucast.store.keys import ALL_SHARDS
+from glucast.store.ranks import RANK_SPAN_MS, Rank
 from glucast.store.script import Script
 
 _CLOCK_KEY = ALL_SHARDS[0].prefix + "clock"
@@ -11,17 +12,20 @@ _READ = Script("return redis.call('GET', key)", only_reads=True)
 _BRING_FORWARD = Script(
     """
     for _, id in ipairs(redis.call('ZRANGE', patients, 0, -1)) do
-      redis.call('ZADD', timers, item[1], id)
+      local is_alarming = redis.call('ZSCORE', alarming, id)
+      redis.call('ZADD', timers, is_alarming and item[4] or item[1], id)
     end
     for _, queue in ipairs({outbox, polls}) do
-      local waiting = redis.call('ZRANGEBYSCORE', queue, item[1], '+inf', 'WITHSCORES')
-      for i = 1, #waiting, 2 do
-        local due_ms = math.max(tonumber(waiting[i + 1]) - item[2], tonumber(item[1]))
-        redis.call('ZADD', queue, string.format('%d', due_ms), waiting[i])
+      for _, rank in ipairs(item[3]) do
+        local waiting = redis.call('ZRANGEBYSCORE', queue, rank[1], rank[2], 'WITHSCORES')
+        for i = 1, #waiting, 2 do
+          local score = math.max(tonumber(waiting[i + 1]) - item[2], tonumber(rank[1]))
+          redis.call('ZADD', queue, string.format('%d', score), waiting[i])
+        end
       end
     end
     """,
-    keys="patients, timers, outbox, polls",
+    keys="patients, alarming, timers, outbox, polls",
 )
 
 
@@ -35,6 +39,8 @@ async def note_time(redis: Connection, now_ms: int) -> None:
 
 
 async def bring_work_forward(redis: Connection, now_ms: int, jump_ms: int) -> None:
+    ahead = [(rank.score(now_ms), rank.score(RANK_SPAN_MS - 1)) for rank in Rank]
+    item = str(now_ms), jump_ms, ahead, Rank.STANDING_LOW.score(now_ms)
     for shard in ALL_SHARDS:  # One at a time, so that Redis answers others in between.
-        keys = shard.patients, shard.timers, shard.outbox, shard.polls
-        await redis.run_all(_BRING_FORWARD, [(keys, (str(now_ms), jump_ms))])
+        keys = shard.patients, shard.alarming, shard.timers, shard.outbox, shard.polls
+        await redis.run_all(_BRING_FORWARD, [(keys, item)])

@@ -3,13 +3,16 @@
 Taking work pushes its due time ahead. If the process dies, the work simply falls due again.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
+from enum import IntEnum
 from typing import NamedTuple
 
 from glucast.store.connection import Connection
 from glucast.store.encoding import Attempt, Message, pack, unpack
 from glucast.store.keys import ALL_SHARDS, SHARDS, PatientKeys, ShardKeys
-from glucast.store.script import Script
+from glucast.store.ranks import FIRST_TO_LAST, Rank
+from glucast.store.script import Item, Script
 
 LOG_LENGTH = 500
 
@@ -17,12 +20,18 @@ LOG_LENGTH = 500
 # alarms that are already committed must go out even from a full server.
 _LEASE = Script(
     """
-    local due = redis.call('ZRANGEBYSCORE', key, '-inf', item[1], 'LIMIT', 0, item[3])
-    for _, member in ipairs(due) do
-      redis.call('ZREM', key, member)
-      redis.call('ZADD', key, item[2], member)
+    local taken = {}
+    for _, rank in ipairs(item[1]) do
+      local room = item[2] - #taken
+      if room == 0 then break end
+      for _, member in ipairs(redis.call('ZRANGEBYSCORE', key, rank[1], rank[2], 'LIMIT', 0, room))
+      do
+        redis.call('ZREM', key, member)
+        redis.call('ZADD', key, rank[3], member)
+        taken[#taken + 1] = member
+      end
     end
-    return due
+    return taken
     """
 )
 _READ = Script(
@@ -33,12 +42,20 @@ _READ = Script(
     """,
     keys="messages, outbox",
 )
+_NEWER = Script(
+    """
+    local latest = redis.call('HGET', key, item[1]) or ''
+    if latest == item[2] then return 0 end
+    return 2 - redis.call('HEXISTS', key, latest)
+    """,
+    only_reads=True,
+)
 _SETTLE = Script(
     """
     redis.call('ZREM', outbox, item[2])
     if redis.call('HDEL', messages, item[1]) == 1 and item[3] then
-      redis.call('HSET', messages, item[1], item[3])
-      redis.call('ZADD', outbox, item[4], item[2])
+      redis.call('HSET', messages, item[3], item[5])
+      redis.call('ZADD', outbox, item[6], item[4])
     end
     """,
     keys="messages, outbox",
@@ -46,17 +63,23 @@ _SETTLE = Script(
 _LOG = Script(
     """
     if redis.call('EXISTS', patient) == 0 then return end
-    redis.call('LPUSH', deliveries, item[1])
+    redis.call('LPUSH', deliveries, unpack(item[1]))
     redis.call('LTRIM', deliveries, 0, item[2] - 1)
     """,
     keys="patient, deliveries",
 )
 _BACKLOG = Script(
     """
-    local function first_due(queue)
-      return redis.call('ZRANGE', queue, 0, 0, 'WITHSCORES')[2] or 'inf'
+    local function overdue_ms(queue)
+      local most = 0
+      for _, rank in ipairs(item) do
+        local first = redis.call('ZRANGEBYSCORE', queue, rank[1], rank[2], 'WITHSCORES',
+          'LIMIT', 0, 1)[2]
+        if first then most = math.max(most, rank[2] - first) end
+      end
+      return most
     end
-    return {redis.call('ZCARD', outbox), first_due(outbox), first_due(timers)}
+    return {redis.call('ZCARD', outbox), overdue_ms(outbox), overdue_ms(timers)}
     """,
     keys="outbox, timers",
     only_reads=True,
@@ -72,9 +95,27 @@ _DROP_TIMER = Script(
 )
 
 
+class Newer(IntEnum):
+    """Whether a later message has been made for the same hook and track."""
+
+    NONE = 0
+    WAITING = 1
+    GONE_OUT = 2
+
+
 class Parcel(NamedTuple):
     keys: PatientKeys  # of the outbox that holds it
     message: Message
+    newer: Newer = Newer.NONE  # not looked up before the first try, which every message gets
+
+
+class Settlement(NamedTuple):
+    """The parcel leaves the outbox, and `successor` takes its place: a retry, or a follow-up."""
+
+    parcel: Parcel
+    successor: Message | None = None
+    due_ms: int = 0
+    attempt: Attempt | None = None  # for the log
 
 
 class Backlog(NamedTuple):
@@ -91,7 +132,7 @@ class Schedule:
     async def lease_timers(self, now_ms: int, lease_ms: int, each_shard: int) -> list[str]:
         """The patients whose timer is due."""
         queues = [shard.timers for shard in ALL_SHARDS]
-        return await self._lease(queues, now_ms, lease_ms, each_shard)
+        return await self._lease(queues, FIRST_TO_LAST, now_ms, lease_ms, each_shard)
 
     async def drop_timer(self, patient_id: str) -> None:
         """For a timer that has outlived its patient."""
@@ -100,38 +141,44 @@ class Schedule:
         await self._redis.run_all(_DROP_TIMER, [(names, keys.id)])
 
     async def lease_parcels(
-        self, shards: Sequence[ShardKeys], now_ms: int, lease_ms: int, each_shard: int
+        self,
+        shards: Sequence[ShardKeys],
+        ranks: Sequence[Rank],
+        now_ms: int,
+        lease_ms: int,
+        each_shard: int,
     ) -> list[Parcel]:
-        members = await self._lease([each.outbox for each in shards], now_ms, lease_ms, each_shard)
+        queues = [shard.outbox for shard in shards]
+        members = await self._lease(queues, ranks, now_ms, lease_ms, each_shard)
         places = [(PatientKeys(owner), id_) for owner, id_ in (m.split(":") for m in members)]
         found = await self._redis.run(
             _READ, [(_outbox_keys(keys), _address(keys, id_)) for keys, id_ in places]
         )
-        return [
+        parcels = [
             Parcel(keys, Message(*unpack(packed)))
             for (keys, _), packed in zip(places, found, strict=True)
             if isinstance(packed, bytes)
         ]
+        tried = [parcel for parcel in parcels if parcel.message.attempts]
+        return [each for each in parcels if not each.message.attempts] + await self._compare(tried)
 
-    async def is_superseded(self, parcel: Parcel) -> bool:
-        message = parcel.message
-        latest = await self._redis.command(
-            "HGET", parcel.keys.named("messages"), f"latest:{message.hook_id}:{message.track}"
-        )
-        return bool(latest != message.id.encode())
-
-    async def settle(self, parcel: Parcel, retry_ms: int | None = None) -> None:
-        """Takes the parcel out of the outbox, or keeps it as it now is for another try."""
-        item: tuple[str | bytes, ...] = _address(parcel.keys, parcel.message.id)
-        if retry_ms is not None:
-            item += pack(parcel.message), str(retry_ms)
-        await self._redis.run_all(_SETTLE, [(_outbox_keys(parcel.keys), item)])
-
-    async def log_attempt(self, owner: str, attempt: Attempt) -> None:
-        """Best effort: a log that cannot be written must not hold up a delivery."""
-        keys = PatientKeys(owner)
-        names = keys.patient, keys.named("deliveries")
-        await self._redis.run(_LOG, [(names, (pack(attempt), LOG_LENGTH))])
+    async def settle(self, settlements: Sequence[Settlement]) -> None:
+        """Raises if any failed; those parcels fall due again when their leases end."""
+        items: list[Item] = []
+        logs: dict[str, list[bytes]] = defaultdict(list)
+        for (keys, message, _), successor, due_ms, attempt in settlements:
+            item: tuple[str | bytes, ...] = _address(keys, message.id)
+            if successor:
+                score = Rank(successor.rank).score(due_ms)
+                item += (*_address(keys, successor.id), pack(successor), score)
+            items.append((_outbox_keys(keys), item))
+            if attempt:
+                logs[message.owner].append(pack(attempt))
+        try:
+            await self._redis.run_all(_SETTLE, items)
+        finally:
+            # Apart, and best effort: a log that cannot be written must not hold up a delivery.
+            await self._redis.run(_LOG, [_log_item(*each) for each in logs.items()])
 
     async def attempts(self, owner: str) -> list[Attempt]:
         """Newest first."""
@@ -140,17 +187,34 @@ class Schedule:
 
     async def backlog(self, now_ms: int) -> Backlog:
         """Raises only if no shard answers."""
-        items = [((shard.outbox, shard.timers), 0) for shard in ALL_SHARDS]
+        due = [(rank.score(0), rank.score(now_ms)) for rank in Rank]
+        items = [((shard.outbox, shard.timers), due) for shard in ALL_SHARDS]
         shards = await self._redis.run_any(_BACKLOG, items)
-        sizes, *queues = zip(*shards, strict=True)
-        outbox_ms, timers_ms = (round(max(0, now_ms - min(map(float, due)))) for due in queues)
-        return Backlog(sum(sizes), outbox_ms, timers_ms, SHARDS - len(shards))
+        sizes, outbox_ms, timers_ms = zip(*shards, strict=True)
+        return Backlog(sum(sizes), max(outbox_ms), max(timers_ms), SHARDS - len(shards))
 
-    async def _lease(self, queues: list[str], now_ms: int, lease_ms: int, limit: int) -> list[str]:
-        item = str(now_ms), str(now_ms + lease_ms), str(limit)
+    async def _lease(
+        self, queues: list[str], ranks: Sequence[Rank], now_ms: int, lease_ms: int, limit: int
+    ) -> list[str]:
+        scores = [[rank.score(ms) for ms in (0, now_ms, now_ms + lease_ms)] for rank in ranks]
         # One shard being down must not hold up the others.
-        answered = await self._redis.run_any(_LEASE, [(queue, item) for queue in queues])
+        answered = await self._redis.run_any(_LEASE, [(each, (scores, limit)) for each in queues])
         return [member.decode() for due in answered for member in due]
+
+    async def _compare(self, parcels: list[Parcel]) -> list[Parcel]:
+        items = [
+            (keys.named("messages"), (f"latest:{sent.hook_id}:{sent.track}", sent.first_id))
+            for keys, sent, _ in parcels
+        ]
+        return [
+            parcel._replace(newer=Newer(newer)) if isinstance(newer, int) else parcel
+            for parcel, newer in zip(parcels, await self._redis.run(_NEWER, items), strict=True)
+        ]
+
+
+def _log_item(owner: str, entries: list[bytes]) -> Item:
+    keys = PatientKeys(owner)
+    return (keys.patient, keys.named("deliveries")), (entries[-LOG_LENGTH:], LOG_LENGTH)
 
 
 def _outbox_keys(keys: PatientKeys) -> tuple[str, str]:

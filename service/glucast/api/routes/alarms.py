@@ -27,6 +27,9 @@ class AlarmEntry(BaseModel):
     since: datetime
     state: Literal["standing", "escalated", "cleared"]
     acknowledged_at: datetime | None
+    acknowledged_by: str | None = Field(
+        default=None, description="The name or id of the recipient or token, or `admin`."
+    )
     ended_at: datetime | None
     reason: Reason | None = Field(default=None, description="As in a standing alarm.")
 
@@ -39,6 +42,7 @@ class AlarmEntry(BaseModel):
                 "since": to_datetime(alarm.since_ms),
                 "state": alarm.outcome,
                 "acknowledged_at": alarm.acknowledged_ms and to_datetime(alarm.acknowledged_ms),
+                "acknowledged_by": alarm.acknowledged_by,
                 "ended_at": alarm.ended_ms and to_datetime(alarm.ended_ms),
                 "reason": alarm.reason,
             }

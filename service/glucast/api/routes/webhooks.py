@@ -1,7 +1,7 @@
 """Webhooks: the same routes for one patient's and for the operator's."""
 
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
@@ -10,9 +10,10 @@ from glucast.actions import webhooks
 from glucast.api.auth import Creator, Manager, Operator
 from glucast.api.bodies import SmallJsonRoute
 from glucast.api.service import TheEngine, service_of
-from glucast.core.alarms.state import USUAL_KINDS, Kind
+from glucast.core.alarms.state import Kind
+from glucast.delivery.channels.phone import AfterMinutes
 from glucast.engine.times import to_datetime
-from glucast.store.encoding import Webhook
+from glucast.store.encoding import Attempt, Webhook
 
 
 class NewWebhook(BaseModel, extra="forbid"):
@@ -23,12 +24,14 @@ class NewWebhook(BaseModel, extra="forbid"):
         max_length=10,
         description="All but `high` when left out. `low` does not imply `urgent_low`: name both.",
     )
+    after_minutes: AfterMinutes = None
 
 
 class ListedWebhook(BaseModel):
     id: str = Field(examples=["wh_0a1b2c3d4e5f"])
     url: str
     kinds: list[Kind]
+    after_minutes: float
     disabled: bool = Field(description="After a 410, until a test event is delivered.")
     created_at: datetime
 
@@ -50,6 +53,13 @@ class Delivery(BaseModel):
     status: int | None = Field(description="The receiver's HTTP status.", examples=[204])
     detail: str
 
+    @classmethod
+    def of(cls, attempt: Attempt) -> Self:
+        renamed = {"id": attempt.message_id, "attempt": attempt.number}
+        return cls.model_validate(
+            attempt._asdict() | renamed | {"time": to_datetime(attempt.time_ms)}
+        )
+
 
 def _routes(prefix: str, tag: str, owner: Any, creator: Any) -> APIRouter:
     router = APIRouter(prefix=prefix, tags=[tag], route_class=SmallJsonRoute)
@@ -59,19 +69,19 @@ def _routes(prefix: str, tag: str, owner: Any, creator: Any) -> APIRouter:
         """The URL must be public https, unless the operator has admitted its network."""
         service = service_of(request)
         await service.guard.check_new(hook.url)
-        added = await webhooks.add_webhook(
-            service.engine, access, hook.url, hook.kinds or USUAL_KINDS
-        )
+        engine = service.engine
+        added = webhooks.new_hook("wh", hook.url, hook.kinds, hook.after_minutes, engine.clock())
+        await webhooks.add_hook(engine, access, added)
         return WebhookWithSecret(secret=added.secret, **_fields(added))
 
     @router.get("")
     async def list_webhooks(engine: TheEngine, access: owner) -> list[ListedWebhook]:
-        hooks = await webhooks.list_webhooks(engine, access)
+        hooks = await webhooks.list_hooks(engine, access)
         return [ListedWebhook(**_fields(hook)) for hook in hooks]
 
     @router.delete("/{hook_id}", status_code=204)
     async def delete_webhook(engine: TheEngine, access: owner, hook_id: str) -> None:
-        await webhooks.delete_webhook(engine, access, hook_id)
+        await webhooks.delete_hook(engine, access, hook_id)
 
     @router.post("/{hook_id}/test", status_code=202)
     async def test_webhook(engine: TheEngine, access: owner, hook_id: str) -> QueuedTest:
@@ -87,13 +97,7 @@ def _routes(prefix: str, tag: str, owner: Any, creator: Any) -> APIRouter:
     @router.get("/{hook_id}/deliveries")
     async def list_deliveries(engine: TheEngine, access: owner, hook_id: str) -> list[Delivery]:
         """Recent attempts, newest first."""
-        return [
-            Delivery.model_validate(
-                each._asdict()
-                | {"id": each.message_id, "time": to_datetime(each.time_ms), "attempt": each.number}
-            )
-            for each in await webhooks.list_attempts(engine, access, hook_id)
-        ]
+        return list(map(Delivery.of, await webhooks.list_attempts(engine, access, hook_id)))
 
     return router
 
@@ -103,6 +107,7 @@ def _fields(hook: Webhook) -> dict[str, Any]:
         "id": hook.id,
         "url": hook.url,
         "kinds": hook.kinds,
+        "after_minutes": hook.after_minutes,
         "disabled": hook.disabled,
         "created_at": to_datetime(hook.created_ms),
     }

@@ -1,0 +1,47 @@
+"""Links that acknowledge one alarm, for the button on a notification.
+
+Whoever can read the notification has the link, so it can do nothing else. It is signed with its
+recipient's own secret, and so ends with the recipient.
+"""
+
+import hmac
+import re
+from base64 import urlsafe_b64encode
+from contextlib import suppress
+
+from glucast.actions.alarms import acknowledge_note
+from glucast.actions.webhooks import list_hooks
+from glucast.core.alarms.state import Kind
+from glucast.core.units import HOUR_MS
+from glucast.engine.access import Access
+from glucast.engine.engine import Engine
+from glucast.engine.errors import NotFoundError
+from glucast.store.encoding import Note, Webhook
+
+PATH = "/v1/acknowledgements"
+LIFETIME_MS = HOUR_MS
+_LINK = re.compile(r"(([\w.-]{1,64})~(\w+)~(\w+)~(\w+)~(\d{1,15}))~([\w-]+)", re.ASCII)
+
+
+def link_for(patient_id: str, recipient: Webhook, note: Note, made_ms: int) -> str:
+    claim = f"{patient_id}~{recipient.id}~{note.alarm_id}~{note.kind}~{made_ms + LIFETIME_MS}"
+    return f"{PATH}/{claim}~{_signature(recipient, claim)}"
+
+
+async def acknowledge_by_link(engine: Engine, link: str) -> bool:
+    """Whether the alarm still stood as the notification showed it."""
+    if found := _LINK.fullmatch(link):
+        claim, patient_id, recipient_id, alarm_id, kind, until_ms, signature = found.groups()
+        with suppress(NotFoundError):  # Its text would show which patients exist.
+            for recipient in await list_hooks(engine, Access(patient_id), phones=True):
+                is_signed = hmac.compare_digest(signature, _signature(recipient, claim))
+                if recipient.id == recipient_id and is_signed and engine.clock() <= int(until_ms):
+                    return await acknowledge_note(
+                        engine, patient_id, recipient, alarm_id, Kind(kind)
+                    )
+    raise NotFoundError("link: it is not valid, or has expired")
+
+
+def _signature(recipient: Webhook, claim: str) -> str:
+    digest = hmac.digest(recipient.secret.encode(), claim.encode(), "sha256")
+    return urlsafe_b64encode(digest[:18]).decode()

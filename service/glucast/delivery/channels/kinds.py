@@ -1,0 +1,35 @@
+"""The channels that reach a phone, and their stored form."""
+
+from typing import Annotated, Any
+
+from pydantic import Field, TypeAdapter
+
+from glucast.actions.webhooks import new_hook
+from glucast.delivery.channels.ntfy import NtfyRecipient
+from glucast.delivery.channels.phone import Phone
+from glucast.delivery.channels.pushover import PushoverRecipient
+from glucast.outbound.vault import Vault
+from glucast.store.encoding import Webhook
+
+AnyPhone = Annotated[NtfyRecipient | PushoverRecipient, Field(discriminator="channel")]
+_PARSER = TypeAdapter[Any](AnyPhone)
+_SHARED_FIELDS = set(Phone.model_fields) - {"channel"}
+
+
+def as_hook(vault: Vault, patient_id: str, phone: Phone, now_ms: int) -> Webhook:
+    hook = new_hook("rcp", phone.shown_url, phone.kinds, phone.after_minutes, now_ms)
+    own_fields = phone.model_dump(exclude=_SHARED_FIELDS, exclude_none=True)
+    # One without credentials is not sealed, so that losing the key does not silence it.
+    has_credentials = not own_fields.keys() <= {"channel", "url"}
+    secret = phone.model_dump_json(exclude=_SHARED_FIELDS).encode()
+    sealed = vault.seal(secret, f"{patient_id}:{hook.id}") if has_credentials else b""
+    return hook._replace(channel=phone.channel, name=phone.name or "", sealed=sealed)
+
+
+def as_phone(vault: Vault, patient_id: str, hook: Webhook) -> Phone:
+    phone: Phone
+    if hook.sealed:
+        phone = _PARSER.validate_json(vault.open(hook.sealed, f"{patient_id}:{hook.id}"))
+    else:
+        phone = _PARSER.validate_python({"channel": hook.channel, "url": hook.url})
+    return phone

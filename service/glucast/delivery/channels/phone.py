@@ -1,0 +1,75 @@
+"""What the channels share, and what each one that reaches a phone provides."""
+
+from abc import abstractmethod
+from typing import Annotated, NamedTuple
+
+from pydantic import BaseModel, Field
+
+from glucast.core.alarms.state import Kind
+from glucast.engine.patient_settings import Name
+from glucast.outbound.client import Client
+from glucast.settings import Settings
+from glucast.store.encoding import Note
+
+AfterMinutes = Annotated[
+    float | None,
+    Field(ge=0, le=720, description="Told only once an alarm has gone unanswered for this long."),
+]
+# Printable ASCII, since it may go into a header.
+Credential = Annotated[
+    str, Field(pattern=r"^[!-~]+$", max_length=500, json_schema_extra={"format": "password"})
+]
+
+
+class Reply(NamedTuple):
+    status: int | None  # None when the receiver gave none
+    detail: str = ""
+    retry_after_seconds: float = 0
+    receipt: str = ""  # of a message that rings until it is answered
+
+    @property
+    def is_success(self) -> bool:
+        return self.status is not None and self.status // 100 == 2
+
+
+class Call(NamedTuple):
+    """One message on its way to one phone."""
+
+    client: Client
+    settings: Settings
+    id: str  # the same on each try
+    note: Note
+    link: str | None  # that acknowledges the alarm
+
+
+class Phone(BaseModel, extra="forbid", str_strip_whitespace=True):
+    """A subclass's fields are the body of `POST /recipients`, and are stored encrypted."""
+
+    channel: str
+    name: Name | None = Field(default=None, description="Shown as who acknowledged.")
+    kinds: list[Kind] | None = Field(
+        default=None,
+        min_length=1,
+        max_length=10,
+        description="All but `high` when left out. `low` implies `urgent_low`.",
+    )
+    after_minutes: AfterMinutes = None
+
+    @property
+    def shown_url(self) -> str:
+        """The address that the user chose, if the channel has one."""
+        return ""
+
+    @abstractmethod
+    async def send(self, call: Call) -> Reply: ...
+
+    def keeps_ringing(self, note: Note) -> bool:
+        """If so, the channel provides the two methods below."""
+        return False
+
+    async def is_answered(self, call: Call, receipt: str) -> bool:
+        raise NotImplementedError
+
+    async def stop_ringing(self, call: Call) -> bool:
+        """Whether that worked."""
+        raise NotImplementedError

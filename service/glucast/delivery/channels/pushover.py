@@ -1,0 +1,98 @@
+"""Pushover. A low is an emergency: it rings until it is answered, and its receipt says when."""
+
+from contextlib import suppress
+from typing import Any, Literal
+from urllib.parse import quote, urlencode
+
+import orjson
+from pydantic import Field
+
+from glucast.delivery.channels.phone import Call, Credential, Phone, Reply
+from glucast.outbound.client import Response
+from glucast.store.encoding import Loudness, Note
+
+_API = "https://api.pushover.net"
+_QUIET, _HIGH, _EMERGENCY = -1, 1, 2
+# Pushover repeats at most 50 times, and at most every 30 seconds.
+_REPEAT_SECONDS = {Loudness.LOW_AHEAD: 180, Loudness.LOW: 60, Loudness.URGENT_LOW: 36}
+_RING_SECONDS = 1_800
+_TEST_RING_SECONDS = 120
+_MAX_CHARACTERS = 1_024
+_MAX_REPLY_BYTES = 16 * 1024
+_PAUSE_SECONDS = 5
+# Pushover blocks a sender who keeps repeating what it has refused.
+_PAUSE_AFTER_REFUSAL_SECONDS = 120
+
+
+class PushoverRecipient(Phone):
+    channel: Literal["pushover"]
+    user: Credential = Field(repr=False, description="The user key, or a group's.")
+    app_token: Credential = Field(repr=False, description="The API token of your application.")
+
+    def keeps_ringing(self, note: Note) -> bool:
+        return note.is_about_a_low
+
+    async def send(self, call: Call) -> Reply:
+        note = call.note
+        fields: dict[str, Any] = {
+            "user": self.user,
+            "title": note.title,
+            "message": note.text[:_MAX_CHARACTERS],
+            "priority": _QUIET if note.loudness is Loudness.QUIET else _HIGH,
+        }
+        if self.keeps_ringing(note):
+            fields |= {
+                "priority": _EMERGENCY,
+                "retry": _REPEAT_SECONDS[note.loudness],
+                "expire": _RING_SECONDS if note.alarm_id else _TEST_RING_SECONDS,
+                # Unlike a receipt, the tag also covers a try whose reply was lost.
+                "tags": call.id,
+            }
+        response, answer = await self._ask(call, "POST", "messages.json", fields)
+        status = response.status
+        if status == 200 and answer.get("status") == 1:
+            return Reply(status, receipt=str(answer.get("receipt", ""))[:64])
+        if status // 100 == 2:
+            return Reply(None, "the reply was not Pushover's", _PAUSE_SECONDS)
+        if status == 429:
+            return Reply(status, "Pushover's limit on messages is reached", _PAUSE_SECONDS)
+        if status == 400:
+            return Reply(status, _refusal(answer), _PAUSE_AFTER_REFUSAL_SECONDS)
+        return Reply(status, "", _PAUSE_SECONDS)
+
+    async def is_answered(self, call: Call, receipt: str) -> bool:
+        _, answer = await self._ask(call, "GET", f"receipts/{quote(receipt, safe='')}.json", {})
+        return answer.get("acknowledged") == 1
+
+    async def stop_ringing(self, call: Call) -> bool:
+        response, _ = await self._ask(call, "POST", f"receipts/cancel_by_tag/{call.id}.json", {})
+        return response.status < 500 and response.status != 429
+
+    async def _ask(
+        self, call: Call, method: str, path: str, fields: dict[str, Any]
+    ) -> tuple[Response, dict[str, Any]]:
+        replaced = call.settings.pushover_url
+        url = f"{(replaced or _API).rstrip('/')}/1/{path}"
+        form = urlencode(fields | {"token": self.app_token})
+        response = await call.client.request(
+            method,
+            url if method == "POST" else f"{url}?{form}",
+            seconds=call.settings.webhook_timeout_seconds,
+            max_bytes=_MAX_REPLY_BYTES,
+            headers={"content-type": "application/x-www-form-urlencoded"},
+            body=form.encode() if method == "POST" else None,
+            trusted=bool(replaced),
+        )
+        with suppress(ValueError):
+            if isinstance(answer := orjson.loads(response.body), dict):
+                return response, answer
+        return response, {}
+
+
+def _refusal(answer: dict[str, Any]) -> str:
+    """In our own words, since Pushover's could quote a key."""
+    if "token" in answer:
+        return "Pushover refused the app token"
+    if "user" in answer:
+        return "Pushover refused the user key, or that user has no active device"
+    return "Pushover refused the message; check the user key and the app token"

@@ -1,0 +1,78 @@
+"""The real ntfy server on loopback. It has no upstream, so it contacts nobody."""
+
+import json
+import os
+import secrets
+import subprocess
+from contextlib import contextmanager, suppress
+
+import httpx
+import pytest
+
+from tests.support.redis_servers import unused_port
+from tests.support.service import wait_until
+
+
+class Topic:
+    def __init__(self, server_url):
+        self.url = f"{server_url}/{secrets.token_hex(8)}"
+        self.recipient = {"channel": "ntfy", "url": self.url}
+
+    def messages(self, at_least=0):
+        """Oldest first, as a phone would get them."""
+
+        def held():
+            reply = httpx.get(f"{self.url}/json?poll=1", trust_env=False).raise_for_status()
+            return [json.loads(line) for line in reply.text.splitlines()]
+
+        if at_least:
+            wait_until(lambda: len(held()) >= at_least, seconds=60)
+        return held()
+
+
+class Ntfy:
+    def __init__(self, folder, options):
+        self.program = os.environ["GLUCAST_TEST_NTFY"]
+        address = f"127.0.0.1:{unused_port()}"
+        self.url = f"http://{address}"
+        self.config = folder / "server.yml"
+        usual = {"listen-http": address, "upstream-base-url": "", "web-root": "disable"}
+        self.config.write_text(json.dumps(usual | options))
+
+    def topic(self):
+        return Topic(self.url)
+
+    def is_up(self):
+        with suppress(httpx.TransportError):
+            return httpx.get(f"{self.url}/v1/health", trust_env=False).is_success
+
+    def run(self, command, *arguments, **environment):
+        line = [self.program, command, "--config", self.config, *arguments]
+        done = subprocess.run(line, env=environment, capture_output=True, text=True, check=True)
+        return done.stdout + done.stderr
+
+
+@contextmanager
+def running_ntfy(folder, options):
+    if not os.environ.get("GLUCAST_TEST_NTFY"):
+        pytest.skip("GLUCAST_TEST_NTFY does not name an ntfy server; .ci/unpack-ntfy fetches one")
+    server = Ntfy(folder, options)
+    command = [server.program, "serve", "--config", server.config]
+    with subprocess.Popen(command, env={}, stderr=subprocess.DEVNULL) as process:
+        try:
+            wait_until(server.is_up)
+            yield server
+        finally:
+            process.kill()
+
+
+@pytest.fixture
+def ntfy(tmp_path):
+    with running_ntfy(tmp_path, {"visitor-request-limit-burst": 100_000}) as server:
+        yield server
+
+
+def press(message):
+    """Does what the phone does when the message's button is pressed."""
+    (button,) = message["actions"]
+    return httpx.request(button["method"], button["url"], trust_env=False)
