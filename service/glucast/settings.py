@@ -1,5 +1,6 @@
 """The service's settings. Each is read from the variable GLUCAST_<NAME>."""
 
+import re
 from ipaddress import IPv4Network, IPv6Network
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -33,6 +34,8 @@ class Settings(BaseSettings):
 
     webhook_allowed_networks: Annotated[list[IPv4Network | IPv6Network], NoDecode] = []
     webhook_timeout_seconds: float = Field(default=15, gt=0, le=60)
+    public_url: str | None = None
+    pushover_url: str | None = None
 
     vendor_sources: bool = False
     dexcom_url: str | None = None
@@ -61,6 +64,13 @@ class Settings(BaseSettings):
         if isinstance(value, str):
             return [part.strip() for part in value.split(",") if part.strip()]
         return value
+
+    @field_validator("public_url")
+    @classmethod
+    def _is_an_address(cls, url: str | None) -> str | None:
+        if url and not re.fullmatch(r"https?://[^\s/?#]+[^\s?#]*", url.strip()):
+            raise ValueError("must be an address such as https://glucast.example")
+        return url and url.strip().rstrip("/")
 
     @field_validator("admin_token", "secret_key")
     @classmethod

@@ -17,8 +17,7 @@ def log_of(service, hook, at_least):
 
 
 def next_try_ms(service):
-    (outbox,) = service.redis.keys("*:outbox")
-    return service.redis.zrange(outbox, 0, 0, withscores=True)[0][1] - service.clock()
+    return min(service._due_ms("outbox")) - service.clock()
 
 
 def test_a_receiver_that_was_down_for_a_minute_gets_its_alarm_under_the_same_id(

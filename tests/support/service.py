@@ -12,6 +12,7 @@ from glucast.core.units import DAY_MS, HOUR_MS, MINUTE_MS
 from glucast.server.process import base_url, listen, uvicorn_config
 from glucast.server.worker import create_app
 from glucast.settings import Settings
+from glucast.store.ranks import RANK_SPAN_MS
 
 ADMIN_TOKEN = "admin-token-for-tests"
 NOON_MS = 20_527 * DAY_MS + 12 * HOUR_MS  # 2026-03-15T12:00:00Z
@@ -120,7 +121,7 @@ class RunningService:
         shards = (
             self.redis.zrange(k, 0, -1, withscores=True) for k in self.redis.keys(f"*:{queue}")
         )
-        return [int(due_ms) for shard in shards for _, due_ms in shard]
+        return [int(score) % RANK_SPAN_MS for shard in shards for _, score in shard]
 
 
 @contextmanager

@@ -13,7 +13,7 @@ class Request(NamedTuple):
     path: str
     query: dict
     headers: dict
-    json: object
+    json: object  # or a form's fields
 
 
 class StandIn:
@@ -37,9 +37,9 @@ class StandIn:
                 body = self.rfile.read(int(self.headers.get("content-length", 0)))
                 headers = {name.lower(): value for name, value in self.headers.items()}
                 query = dict(parse_qsl(url.query))
-                request = Request(
-                    self.command, url.path, query, headers, json.loads(body or "null")
-                )
+                is_form = "form-urlencoded" in headers.get("content-type", "")
+                fields = dict(parse_qsl(body.decode())) if is_form else json.loads(body or "null")
+                request = Request(self.command, url.path, query, headers, fields)
                 hanging = stand_in.hanging
                 stand_in.requests.append(request)
                 if hanging:

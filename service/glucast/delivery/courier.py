@@ -45,7 +45,8 @@ class Courier:
             return Settlement(parcel)
         if now_ms - (message.rang_ms or message.created_ms) > EXPIRY_MS:
             return Settlement(parcel) if message.follows else self._logged(parcel, "expired")
-        if parcel.newer and not message.follows:
+        # A receiver orders events itself, but a person must not read a clear after the next low.
+        if parcel.newer and (message.attempts or hook.is_phone) and not message.follows:
             # A try that seemed to fail may have set the phone ringing.
             return self._followed(self._logged(parcel, "superseded"), hook)
         try:

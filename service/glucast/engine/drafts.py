@@ -204,5 +204,12 @@ def _past(alarm: Alarm, ended_ms: int | None, outcome: str) -> PastAlarm:
     # An urgent low that has stepped down stays urgent in the history.
     kind = Kind.URGENT_LOW if Kind.URGENT_LOW in alarm.announced else alarm.kind
     return PastAlarm(
-        alarm.number, kind, alarm.since_ms, alarm.answered_ms, ended_ms, outcome, alarm.reason, alarm.answered_by
+        alarm.number,
+        kind,
+        alarm.since_ms,
+        alarm.answered_ms,
+        ended_ms,
+        outcome,
+        alarm.reason,
+        alarm.answered_by,
     )

@@ -149,7 +149,7 @@ class Engine:
     async def _commit(self, drafts: Sequence[Draft]) -> list[GlucastError | None]:
         self.latest_ms = max(self.latest_ms, drafts[-1].now_ms)
         failures: dict[Draft, GlucastError] = {}
-        if notifying := [draft for draft in drafts if draft.sent]:
+        if notifying := [draft for draft in drafts if draft.may_notify]:
             try:
                 operator_hooks = await self.operator_hooks()
                 for draft in notifying:

@@ -11,6 +11,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    StringConstraints,
     ValidationInfo,
     field_validator,
     model_validator,
@@ -42,6 +43,9 @@ def _known_zone(name: str) -> str:
 ZoneName = Annotated[str, Field(max_length=64), AfterValidator(_known_zone)]
 
 
+Name = Annotated[
+    str, StringConstraints(strip_whitespace=True, max_length=64, pattern=r"^[^\x00-\x1f\x7f]*$")
+]
 TimeOfDay = Annotated[str, Field(pattern=r"^([01][0-9]|2[0-3]):[0-5][0-9]$")]
 
 
@@ -110,6 +114,7 @@ class PatientSettings(BaseModel):
         },
     )
 
+    name: Name | None = Field(default=None, description="Who alarm messages say they are about.")
     timezone: ZoneName | None = Field(
         default=None, description="For times without an offset, and the model's time of day."
     )

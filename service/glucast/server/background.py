@@ -8,15 +8,17 @@ from contextlib import asynccontextmanager
 from glucast import metrics
 from glucast.actions.streams import Streams
 from glucast.core.errors import GlucastError
+from glucast.delivery.courier import Courier
 from glucast.delivery.heartbeat import Heartbeat
 from glucast.delivery.outbox import OutboxWorker
-from glucast.delivery.sender import Sender
 from glucast.delivery.timers import run_due_timers
 from glucast.delivery.upkeep import ClockWatch, apply_retention
 from glucast.engine.engine import Engine
 from glucast.outbound.client import Client
 from glucast.sources.poller import Poller
 from glucast.store.embedded import try_lock
+from glucast.store.keys import ShardKeys
+from glucast.store.ranks import Rank
 from glucast.store.watch import StoreWatch
 
 log = logging.getLogger(__name__)
@@ -31,12 +33,20 @@ async def background_work(
     engine: Engine,
     watch: StoreWatch,
     client: Client,
-    sender: Sender,
+    courier: Courier,
     poller: Poller,
     streams: Streams,
 ) -> AsyncIterator[None]:
-    outbox = OutboxWorker(engine, sender)
-    engine.on_message = outbox.wake
+    outboxes = [
+        OutboxWorker(engine, courier, ranks)
+        for ranks in ((Rank.NEW_LOW, Rank.STANDING_LOW), (Rank.OTHER,))
+    ]
+
+    def wake_outboxes(shard: ShardKeys) -> None:
+        for outbox in outboxes:
+            outbox.wake(shard)
+
+    engine.on_message = wake_outboxes
     stopping = asyncio.Event()
     heartbeat = Heartbeat(engine, watch, client)
 
@@ -68,7 +78,7 @@ async def background_work(
     if metrics.shared_folder():
         refreshers.append(repeat("metrics", metrics.OWN_FILES.keep_visible))
     loops = [
-        repeat("outbox", outbox.step),
+        *(repeat("outbox", outbox.step) for outbox in outboxes),
         repeat("timers", lambda: run_due_timers(engine)),
         repeat("sources", poller.step),
     ]
@@ -80,7 +90,9 @@ async def background_work(
         for task in refreshers:
             task.cancel()
         await asyncio.gather(*refreshers, *loops, return_exceptions=True)
-        await asyncio.gather(outbox.drain(_DRAIN_SECONDS), poller.drain(_DRAIN_SECONDS))
+        await asyncio.gather(
+            *(outbox.drain(_DRAIN_SECONDS) for outbox in outboxes), poller.drain(_DRAIN_SECONDS)
+        )
 
 
 @asynccontextmanager

@@ -11,7 +11,7 @@ from glucast.api.app import build_api
 from glucast.api.gateway import Gateway
 from glucast.api.rate_limit import RateLimit
 from glucast.api.service import Service
-from glucast.delivery.sender import Sender
+from glucast.delivery.courier import Courier
 from glucast.engine.access import token_digest
 from glucast.engine.engine import Engine
 from glucast.engine.times import Clock, system_clock
@@ -47,9 +47,9 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> Gateway:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        sender = Sender(client, settings.webhook_timeout_seconds)
+        courier = Courier(engine, client, vault)
         poller = Poller(engine, client, vault)
-        async with background_work(engine, watch, client, sender, poller, streams):
+        async with background_work(engine, watch, client, courier, poller, streams):
             yield
         await client.close()
         await connection.close()

@@ -4,10 +4,11 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from glucast.core.alarms.state import AlarmState
+from glucast.core.alarms.state import AlarmState, Track
 from glucast.core.summary import DIGEST, RING_BLOCKS
-from glucast.store.encoding import Message, PastAlarm, Token, Track, Webhook, pack
+from glucast.store.encoding import Message, PastAlarm, Token, Webhook, pack
 from glucast.store.keys import OPERATOR, PatientKeys
+from glucast.store.ranks import Rank
 from glucast.store.script import Item, Script
 
 HISTORY_LENGTH = 500
@@ -70,7 +71,8 @@ class Commit:
         if timer_ms is None:
             self._commands.append(("ZREM", self.keys.shard.timers, self.keys.id))
         else:
-            self._commands.append(("ZADD", self.keys.shard.timers, str(timer_ms), self.keys.id))
+            score = (Rank.STANDING_LOW if state.glucose else Rank.OTHER).score(timer_ms)
+            self._commands.append(("ZADD", self.keys.shard.timers, score, self.keys.id))
 
     def set_alarming(self, alarming: bool) -> None:
         index = self.keys.shard.alarming
@@ -129,7 +131,7 @@ class Commit:
         member = f"{self.keys.id}:{message.id}"
         self._commands += (
             ("HSET", self.keys.named("messages"), message.id, pack(message), latest, message.id),
-            ("ZADD", self.keys.shard.outbox, str(message.created_ms), member),
+            ("ZADD", self.keys.shard.outbox, Rank(message.rank).score(message.created_ms), member),
         )
 
     def _note_for_witness(self) -> None:

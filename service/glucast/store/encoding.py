@@ -1,13 +1,23 @@
 """How values are laid out in Redis, in store format 2. What format 1 wrote is read in place."""
 
-from enum import IntFlag, StrEnum
+from enum import IntEnum, IntFlag
 from typing import Any, NamedTuple
 
 import msgpack
 import numpy as np
 
 from glucast.core.accuracy import LEDGER, Ledgers
-from glucast.core.alarms.state import Alarm, AlarmState, Kind, Low, Prediction, Snooze, Trouble
+from glucast.core.alarms.state import (
+    Alarm,
+    AlarmState,
+    Kind,
+    Low,
+    Prediction,
+    Snooze,
+    Track,
+    Trouble,
+    Wait,
+)
 from glucast.core.deduplication import event_keys
 from glucast.core.feeds.evidence import Reason
 from glucast.core.feeds.held import Held
@@ -38,13 +48,12 @@ class Scope(IntFlag):
         return [str(scope.name).lower() for scope in self]
 
 
-class Track(StrEnum):
-    """A newer message on the same track, to the same hook, supersedes an older one."""
-
-    GLUCOSE = "glucose"
-    SILENCE = "silence"
-    HIGH = "high"
-    TEST = "test"
+class Loudness(IntEnum):
+    QUIET = 0
+    NOTICE = 1
+    LOW_AHEAD = 2
+    LOW = 3
+    URGENT_LOW = 4
 
 
 # The tuples below are stored by position: add a field only at the end, with a default.
@@ -58,6 +67,8 @@ class Token(NamedTuple):
 
 
 class Webhook(NamedTuple):
+    """A webhook, or a recipient on a phone."""
+
     id: str
     url: str
     kinds: tuple[str, ...]
@@ -66,17 +77,48 @@ class Webhook(NamedTuple):
     disabled: bool = False
     previous_secret: str = ""
     previous_until_ms: int = 0
+    after_minutes: float = 0
+    channel: str = ""  # empty for a webhook
+    name: str = ""
+    sealed: bytes = b""  # a recipient's credentials
+
+    @property
+    def is_phone(self) -> bool:
+        return bool(self.channel)
+
+
+class Note(NamedTuple):
+    """What a phone shows: the body of a message to a recipient."""
+
+    title: str
+    text: str
+    loudness: Loudness
+    alarm_id: str = ""  # empty for a test
+    kind: str = ""
+
+    @property
+    def is_about_a_low(self) -> bool:
+        return self.loudness >= Loudness.LOW_AHEAD
 
 
 class Message(NamedTuple):
     id: str  # the webhook-id header
     owner: str  # the patient whose hook it goes to, or the operator
     hook_id: str
-    track: str
+    track: str  # a newer message on the same track, to the same hook, supersedes an older one
     type: str
     body: bytes
     created_ms: int
     attempts: int = 0
+    rank: int = 0
+    # The rest is for the follow-up of a message that rings until it is answered.
+    follows: str = ""  # that message's id
+    receipt: str = ""
+    rang_ms: int = 0
+
+    @property
+    def first_id(self) -> str:
+        return self.follows or self.id
 
 
 class Attempt(NamedTuple):
@@ -98,6 +140,7 @@ class PastAlarm(NamedTuple):
     ended_ms: int | None
     outcome: str  # standing, escalated or cleared
     reason: str | None = None
+    acknowledged_by: str | None = None
 
 
 def pack(value: Any) -> bytes:
@@ -146,6 +189,11 @@ def unpack_webhooks(packed: bytes) -> list[Webhook]:
     return [Webhook(*fields) for fields in unpack(packed)] if packed else []
 
 
+def unpack_note(packed: bytes) -> Note:
+    note = Note(*unpack(packed))
+    return note._replace(loudness=Loudness(note.loudness))
+
+
 def unpack_alarm_state(packed: bytes) -> AlarmState:
     if not packed:
         return _NO_ALARMS
@@ -169,7 +217,8 @@ def unpack_alarm_state(packed: bytes) -> AlarmState:
         Senders(labels, doubts and tuple(map(_doubt, doubts)), rewind and Rewind(*rewind), *others),
         Prediction(*prediction),
         misdated and Reading(*misdated),
-        *rest,
+        tuple(Wait(Track(track), *more) for track, *more in rest[0]) if rest and rest[0] else (),
+        *rest[1:],
     )
 
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
+from glucast.core.alarms.state import NotificationType
 from glucast.store.connection import Connection
 from glucast.store.encoding import Attempt, Message, pack, unpack
 from glucast.store.keys import ALL_SHARDS, SHARDS, PatientKeys, ShardKeys
@@ -106,7 +107,7 @@ class Newer(IntEnum):
 class Parcel(NamedTuple):
     keys: PatientKeys  # of the outbox that holds it
     message: Message
-    newer: Newer = Newer.NONE  # not looked up before the first try, which every message gets
+    newer: Newer = Newer.NONE  # looked up only for a clear, and after a first try
 
 
 class Settlement(NamedTuple):
@@ -159,8 +160,9 @@ class Schedule:
             for (keys, _), packed in zip(places, found, strict=True)
             if isinstance(packed, bytes)
         ]
-        tried = [parcel for parcel in parcels if parcel.message.attempts]
-        return [each for each in parcels if not each.message.attempts] + await self._compare(tried)
+        doubtful = [parcel for parcel in parcels if _may_be_outdated(parcel.message)]
+        others = [parcel for parcel in parcels if not _may_be_outdated(parcel.message)]
+        return others + await self._compare(doubtful)
 
     async def settle(self, settlements: Sequence[Settlement]) -> None:
         """Raises if any failed; those parcels fall due again when their leases end."""
@@ -210,6 +212,10 @@ class Schedule:
             parcel._replace(newer=Newer(newer)) if isinstance(newer, int) else parcel
             for parcel, newer in zip(parcels, await self._redis.run(_NEWER, items), strict=True)
         ]
+
+
+def _may_be_outdated(message: Message) -> bool:
+    return bool(message.attempts) or message.type == NotificationType.CLEARED
 
 
 def _log_item(owner: str, entries: list[bytes]) -> Item:

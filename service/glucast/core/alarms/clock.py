@@ -43,6 +43,10 @@ def brought_to(state: AlarmState, now_ms: int) -> AlarmState:
             for kind, until_ms in state.snoozes
             if until_ms > state.clock_ms
         ),
+        waits=tuple(
+            wait._replace(since_ms=wait.since_ms and wait.since_ms - jump_ms)
+            for wait in state.waits
+        ),
         senders=senders._replace(doubts=(), rewind=rewind, late_low_ms=None),
     )
 

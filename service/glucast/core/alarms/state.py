@@ -25,6 +25,22 @@ USUAL_KINDS = (Kind.PREDICTED_LOW, Kind.LOW, Kind.URGENT_LOW, Kind.NO_DATA)
 SEVERITY = {Kind.PREDICTED_LOW: 1, Kind.LOW: 2, Kind.URGENT_LOW: 3}
 
 
+class Track(StrEnum):
+    """One alarm can stand on each, in the state's field of that name. Tests have their own."""
+
+    GLUCOSE = "glucose"
+    SILENCE = "silence"
+    HIGH = "high"
+    TEST = "test"
+
+
+_TRACKS = {Kind.NO_DATA: Track.SILENCE, Kind.HIGH: Track.HIGH}
+
+
+def track_of(kind: Kind) -> Track:
+    return _TRACKS.get(kind, Track.GLUCOSE)
+
+
 class Sensitivity(StrEnum):
     QUIET = "quiet"
     BALANCED = "balanced"
@@ -62,6 +78,7 @@ class Alarm(NamedTuple):
     announced: tuple[Kind, ...] = ()  # kinds sent for it and for those it escalated from
     reason: Reason | None = None
     answered_ms: int | None = None  # the latest acknowledgement, ended or not
+    answered_by: str | None = None
 
     @property
     def id(self) -> str:
@@ -100,6 +117,14 @@ class Snooze(NamedTuple):
     until_ms: int
 
 
+class Wait(NamedTuple):
+    """For passing a track's alarm on to those who are told later."""
+
+    track: Track
+    since_ms: int | None = None  # of the first unanswered notification
+    told: tuple[str, ...] = ()  # the ids of those whose turn has come
+
+
 class AlarmState(NamedTuple):
     newest: Reading | None = None  # of the source that is followed: the forecast's `current`
     heard_ms: int | None = None  # silence counts from here: the newest reading that came in time
@@ -116,6 +141,10 @@ class AlarmState(NamedTuple):
     prediction: Prediction = Prediction()
     # A low from a sender whose clock is wrong, while no other sender has a fresh reading.
     misdated_low: Reading | None = None
+    waits: tuple[Wait, ...] = ()
+
+    def on_track(self, track: Track) -> Alarm | None:
+        return getattr(self, track, None)
 
     @property
     def tracks(self) -> tuple[Alarm | None, ...]:

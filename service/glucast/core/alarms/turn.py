@@ -10,6 +10,7 @@ from glucast.core.alarms.state import (
     Kind,
     Notification,
     NotificationType,
+    track_of,
 )
 from glucast.core.feeds.evidence import Reason
 from glucast.core.feeds.sources import Trace
@@ -19,8 +20,6 @@ from glucast.core.units import MINUTE_MS, SECOND_MS
 # Readings come a few seconds early or late; that must not put a rule off by a whole reading.
 JITTER_MS = 30 * SECOND_MS
 RECOVERY_MS = 15 * MINUTE_MS
-
-_TRACKS = {Kind.NO_DATA: "silence", Kind.HIGH: "high"}
 
 
 class Turn:
@@ -64,14 +63,14 @@ class Turn:
 
     def clear(self, alarm: Alarm, reason: Reason | None = None) -> None:
         """An alarm that nobody heard of ends quietly."""
-        self.update(**{_TRACKS.get(alarm.kind, "glucose"): None})
+        self.update(**{track_of(alarm.kind): None})
         if alarm.announced:
             ended = alarm._replace(reason=reason or alarm.reason)
             self.sent.append(Notification(NotificationType.CLEARED, ended))
 
 
 def with_alarm(state: AlarmState, alarm: Alarm) -> AlarmState:
-    track: dict[str, Any] = {_TRACKS.get(alarm.kind, "glucose"): alarm}
+    track: dict[str, Any] = {track_of(alarm.kind): alarm}
     return state._replace(**track)
 
 
