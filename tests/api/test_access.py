@@ -19,7 +19,7 @@ FOR_ANY_TOKEN = {"/v1/me", "/v1/models"}
 
 def scopes_for(method, path):
     topic = path.partition("{patient_id}")[2].strip("/").partition("/")[0]
-    if topic in ("sources", "tokens", "webhooks"):
+    if topic in ("recipients", "sources", "tokens", "webhooks"):
         return {"manage"}
     if topic == "":
         return {"read", "manage"} if method == "GET" else {"manage"}

@@ -16,7 +16,8 @@ def test_a_fall_is_announced_before_the_low_then_escalates_and_clears(service, r
     ]
     events = receiver.events()
     assert [event["data"]["sequence"] for event in events] == [1, 2, 3, 4]
-    assert events[2]["data"]["message"] == "Urgent low glucose: 2.9 mmol/L at 13:35 CET."
+    message = events[2]["data"]["message"]
+    assert message == "Urgent low glucose: 2.9 mmol/L and falling fast at 13:35 CET."
     assert events[2]["data"]["forecast"]["current"]["value"] == 52
     assert events[3]["data"]["alarm"]["id"] == events[2]["data"]["alarm"]["id"]
     assert [(each["kind"], each["state"]) for each in service.call("GET", "/alarms")] == [

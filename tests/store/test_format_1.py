@@ -98,5 +98,6 @@ def test_the_summary_still_holds_the_day_before(opened):
 
 def test_erasure_leaves_none_of_the_patients_keys(opened):
     opened.call("DELETE")
-    left = {key.decode() for key in opened.redis.keys("*") if not key.endswith(b":witness")}
+    shared = b":witness", b":clock"
+    left = {key.decode() for key in opened.redis.keys("*") if not key.endswith(shared)}
     assert left == {"glucast:format", PatientKeys("*").patient}

@@ -18,7 +18,8 @@ from glucast.engine.engine import Engine
 from glucast.engine.errors import NotFoundError
 from glucast.store.encoding import Note, Webhook
 
-PATH = "/v1/acknowledgements"
+# Outside /v1, where every route needs a token.
+PATH = "/acknowledge"
 LIFETIME_MS = HOUR_MS
 _LINK = re.compile(r"(([\w.-]{1,64})~(\w+)~(\w+)~(\w+)~(\d{1,15}))~([\w-]+)", re.ASCII)
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from fastapi import FastAPI, Header
 
+from glucast.actions import links
 from glucast.api.problems import MEDIA_TYPE, Problem
 from glucast.api.schemas import WebhookEvent
 
@@ -67,6 +68,8 @@ def describe(app: FastAPI) -> None:
 def _statuses(path: str, operation: dict[str, Any]) -> list[int]:
     if path == "/readyz":
         return [503]
+    if path.startswith(links.PATH):
+        return [404, 422, 503]
     if "/v1/" not in path:
         return []
     return [code for code in _ERRORS if code not in _BODY_ERRORS or "requestBody" in operation]
