@@ -27,10 +27,10 @@ class Latencies:
     webhook_ms: list[float] = field(default_factory=list)  # from the reading that caused it
 
 
-class _Http(asyncio.Protocol):
+class Http(asyncio.Protocol):
     """Hands over each whole message. Both ends always send Content-Length."""
 
-    def __init__(self, on_message: Callable[["_Http", bytes], None]) -> None:
+    def __init__(self, on_message: Callable[["Http", bytes], None]) -> None:
         self._on_message, self._buffer = on_message, b""
         self.due = 0.0
 
@@ -61,18 +61,18 @@ async def _run(server: Server, population: Population, per_second: float, count:
     last_due: dict[str, float] = {}
     wrong: list[bytes] = []
 
-    def on_webhook(connection: _Http, body: bytes) -> None:
+    def on_webhook(connection: Http, body: bytes) -> None:
         if due := last_due.get(json.loads(body)["data"]["patient"]):
             found.webhook_ms.append(1_000 * (time.perf_counter() - due))
         connection.transport.write(b"HTTP/1.1 204 No Content\r\n\r\n")
 
-    def on_reply(connection: _Http, body: bytes) -> None:
+    def on_reply(connection: Http, body: bytes) -> None:
         found.reading_ms.append(1_000 * (time.perf_counter() - connection.due))
         if b'"accepted":1,' not in body or b'"horizon_minutes":60' not in body:
             wrong.append(body)
         idle.append(connection)
 
-    receiver = await loop.create_server(lambda: _Http(on_webhook), "127.0.0.1", 0, backlog=1_024)
+    receiver = await loop.create_server(lambda: Http(on_webhook), "127.0.0.1", 0, backlog=1_024)
     httpx.post(
         f"{server.url}/v1/webhooks",
         json={"url": f"http://127.0.0.1:{receiver.sockets[0].getsockname()[1]}/"},
@@ -80,7 +80,7 @@ async def _run(server: Server, population: Population, per_second: float, count:
         trust_env=False,
     ).raise_for_status()
     idle = [
-        (await loop.create_connection(lambda: _Http(on_reply), "127.0.0.1", server.port))[1]
+        (await loop.create_connection(lambda: Http(on_reply), "127.0.0.1", server.port))[1]
         for _ in range(_CONNECTIONS)
     ]
     start, sent = time.perf_counter(), 0

@@ -1,6 +1,6 @@
 """The channels that reach a phone, and their stored form."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field, TypeAdapter
 
@@ -12,7 +12,7 @@ from glucast.outbound.vault import Vault
 from glucast.store.encoding import Webhook
 
 AnyPhone = Annotated[NtfyRecipient | PushoverRecipient, Field(discriminator="channel")]
-_PARSER = TypeAdapter[Any](AnyPhone)
+_PARSER = TypeAdapter[Phone](AnyPhone)
 _SHARED_FIELDS = set(Phone.model_fields) - {"channel"}
 
 
@@ -27,9 +27,6 @@ def as_hook(vault: Vault, patient_id: str, phone: Phone, now_ms: int) -> Webhook
 
 
 def as_phone(vault: Vault, patient_id: str, hook: Webhook) -> Phone:
-    phone: Phone
     if hook.sealed:
-        phone = _PARSER.validate_json(vault.open(hook.sealed, f"{patient_id}:{hook.id}"))
-    else:
-        phone = _PARSER.validate_python({"channel": hook.channel, "url": hook.url})
-    return phone
+        return _PARSER.validate_json(vault.open(hook.sealed, f"{patient_id}:{hook.id}"))
+    return _PARSER.validate_python({"channel": hook.channel, "url": hook.url})
