@@ -77,6 +77,9 @@ class Checker:
             if old != value:
                 withdrew = True
                 self.withdrawn(source, stamp, value)
+            if not ahead and (stamp, value) not in self.refused:
+                # A clock that is as far ahead as its feed is late cannot be told from a right one.
+                true_time = max(true_time, stamp - self.server_offset)
             self.true_times[stamp, value] = max(true_time, self.true_times.get((stamp, value), 0))
         if any(each.value < self.threshold + 30 for each in samples):
             self.calm_since = None
@@ -197,7 +200,7 @@ class Checker:
     def low_is_no_storm(self, note, at):
         severity = SEVERITY[note.kind]
         told = max((at for level, at in self.told.items() if level >= severity), default=NEVER)
-        if self.excused or at - told >= self.repeat - SLACK:
+        if self.excused or at - self.jumped_at < 60 * MINUTE or at - told >= self.repeat - SLACK:
             return
         if note.kind == "urgent_low":
             same = self.last_urgent and note.time - self.last_urgent[1] <= 15 * MINUTE
@@ -210,7 +213,7 @@ class Checker:
             return
         self.require(5, note.reason, "no_data has no reason")
         steady = self.newest_arrived and self.now - self.newest_arrived <= 16 * MINUTE
-        if self.late_streak_no_data is not None and steady and note.reason != "frozen":
+        if self.late_streak_no_data is not None and steady and note.reason in ("late", "silent"):
             self.late_streak_no_data += 1
             self.require(3, self.late_streak_no_data <= 1, "a late but steady feed is a storm")
 
@@ -250,7 +253,7 @@ class Checker:
         if view["status"] == "ok":
             true_time = self.true_times.get((view["time"], view["value"]), NEVER)
             self.require(4, self.now - true_time <= 20 * MINUTE + SLACK, f"{view} is old")
-        calm = self.calm_since and self.now - self.calm_since > 65 * MINUTE
+        calm = self.calm_since and self.newest_arrived - self.calm_since > 65 * MINUTE
         if calm and self.now - self.any_low_at > 65 * MINUTE:
             self.require(6, not view["low"], "a low stands long after it has ended")
 

@@ -68,6 +68,9 @@ def _tell(turn: Turn, evidence: Evidence, lowest: Reading) -> None:
     is_another = lowest != low.reading or any(
         head.is_new and head.reading.mgdl < threshold_mgdl for head in evidence.sources.current
     )
+    if (misdated := evidence.misdated) and misdated.mgdl < threshold_mgdl:
+        is_another = is_another or misdated.time_ms != low.misdated_ms
+        low = low._replace(misdated_ms=misdated.time_ms)
     # Late or misdated readings showed a recovery that they could not confirm; this is a new low.
     if low.reading is None and lowest.time_ms - low.seen_ms > RECOVERY_MS + MAX_GAP_MS:
         low = low._replace(owed=True)
@@ -106,7 +109,8 @@ def _review(turn: Turn, evidence: Evidence, lowest: Reading | None, is_low: bool
     if not is_low:
         seen_ms: int | None = low.seen_ms
         if lost_a_low:
-            seen_ms = _last_below_ms(evidence.held, threshold_mgdl, since_ms)
+            held_ms = _last_below_ms(evidence.held, threshold_mgdl, since_ms)
+            seen_ms = max(filter(None, (held_ms, low.misdated_ms)), default=None)
         if seen_ms is None or _has_recovered(turn, evidence, seen_ms):
             turn.clear(alarm, Reason.WITHDRAWN if lost_a_low else None)
             turn.update(low=None)

@@ -95,6 +95,7 @@ class Low(NamedTuple):
     urgent_sent_ms: int | None = None
     acknowledged_seen_ms: int | None = None  # `seen_ms` when it was acknowledged
     owed: bool = False  # a silence has ended, so the next low reading is told at once
+    misdated_ms: int | None = None  # of the latest low from a wrong clock, which is not held
 
 
 class Prediction(NamedTuple):
