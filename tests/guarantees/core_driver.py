@@ -6,8 +6,8 @@ import orjson
 
 from glucast.core.alarms import clock, rules
 from glucast.core.alarms import state as types
-from glucast.core.feeds.evidence import Delivery, gather
-from glucast.core.feeds.held import Held, merge
+from glucast.core.feeds.evidence import Delivery, gather, merge_deliveries
+from glucast.core.feeds.held import Held
 from glucast.core.feeds.intake import Offer, admit
 from glucast.core.feeds.senders import sender_of
 from glucast.core.units import DAY_MS
@@ -29,8 +29,9 @@ class CoreDriver(RulesDriver):
         state, now_ms = self.current(), self.now_ms
         offers = [Offer(*each, sender_of(source, named_by_reading=True)) for each in readings]
         admitted = admit(offers, state.senders, state.newest, now_ms, 14 * DAY_MS)
-        merged = merge(self.held, Held.of(admitted.readings), removed)
-        _, (evidence,) = gather(merged, [Delivery(admitted, self.settings[0])], now_ms)
+        deliveries = [Delivery(admitted, self.settings.low_threshold_mgdl)]
+        merged = merge_deliveries(self.held, deliveries, removed, now_ms)
+        _, (evidence,) = gather(merged, deliveries, now_ms)
         followed, chance = evidence.sources.followed, None
         self.held, self.forecast = merged.held, b""
         if followed and now_ms - followed.reading.time_ms <= 20 * 60_000:

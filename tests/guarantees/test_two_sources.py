@@ -37,11 +37,53 @@ def test_the_slower_of_two_sensors_is_heard_and_shown(any_feed, heard, every_min
     assert set(heard()[1:]) <= {"repeated urgent_low"}
 
 
-def test_two_tokens_are_two_sensors_once_they_overlap_and_disagree(service, feed, heard):
+@pytest.mark.parametrize("lag_minutes", [5, 6, 10])
+def test_two_tokens_are_two_sensors_once_they_disagree(service, feed, heard, lag_minutes):
     feed.send((10, 101), (5, 102), (0, 101))
     other = bearer(service.token("write"))
-    service.http.post("/api/v1/entries", json={"date": service.ago(6), "sgv": 46}, headers=other)
+    service.http.post(
+        "/api/v1/entries", json={"date": service.ago(lag_minutes), "sgv": 46}, headers=other
+    )
     assert heard() == ["raised urgent_low"]
+    assert len({each["_id"] for each in feed.entries("?find[device][$ne]=x")}) == 4
+
+
+def test_two_new_15_minute_sensors_are_told_apart_at_their_first_overlap(feed, heard):
+    for _ in range(2):
+        feed.wait(15)
+        feed.send((0, 101), source="a")
+        feed.send((6, 46), source="b")
+    assert heard() == ["raised urgent_low"]
+
+
+@pytest.mark.parametrize("lag_minutes", [17, 22])
+def test_a_late_sensor_that_hovers_at_the_threshold_is_one_low(feed, heard, lag_minutes):
+    feed.send(*[(5 * n, 100 + n) for n in range(8)], source="a")
+    for step in range(5):
+        feed.send((lag_minutes, (66, 72)[step % 2]), source="b")
+        feed.wait(5)
+        feed.send((0, 100 + step), source="a")
+    assert heard() == ["raised low"]
+
+
+def test_a_sensor_that_has_stopped_does_not_make_the_forecast_stale(service, feed):
+    feed.send((15, 130), (10, 131), (5, 130), (0, 131), source="a")
+    feed.send((8, 100), source="b")
+    for _ in range(3):
+        feed.wait(4.9)
+        assert service.call("GET", "/forecast")["status"] == "ok"
+        feed.send((0, 130), source="a")
+
+
+def test_a_value_under_20_is_read_by_its_own_senders_fall(service, feed, heard):
+    feed.send((0, 95), source="a")
+    assert feed.send((0, 13.4), source="new")["current"]["value"] == 95
+    for mgdl in (66, 56, 17):
+        feed.wait(5)
+        rows = (("b", 0.2, mgdl), ("a", 0.3, 130))
+        body = [{"device": name, "date": service.ago(ago), "sgv": v} for name, ago, v in rows]
+        service.http.post("/api/v1/entries", json=body, headers=feed.headers)
+    assert heard() == ["raised low", "raised urgent_low"]
 
 
 def test_two_low_sensors_give_one_alarm(feed, heard):

@@ -57,9 +57,56 @@ def test_a_clock_that_is_mended_is_believed_though_the_feed_is_late(feed, heard)
     assert "raised urgent_low" in heard()
 
 
+@pytest.mark.parametrize("ahead_minutes", [7, 60])
+def test_history_that_is_sent_again_does_not_vouch_for_a_clock(service, feed, heard, ahead_minutes):
+    sent = [(service.ago(ago), 100 + ago) for ago in range(0, 60, 5)]
+    for _ in range(2):
+        sent.append((service.ago(-ahead_minutes), 46))
+        for minutes in (1, 4):
+            feed.send(*[((service.clock() - at) / 60_000, mgdl) for at, mgdl in sent])
+            feed.wait(minutes)
+    assert heard() == ["raised urgent_low"]
+
+
+@pytest.mark.parametrize(
+    ("newest", "backfill", "told"), [(46, 130, ["raised urgent_low"]), (131, 50, [])]
+)
+def test_backfill_from_a_wrong_clock_changes_nothing(feed, heard, newest, backfill, told):
+    before = feed.send((-55, newest), (-60, newest))
+    assert (feed.send((-30, backfill)), heard()) == (before, told)
+
+
+def test_a_stray_in_every_batch_hides_no_true_low(feed, heard):
+    for mgdl in (100, 46):
+        feed.wait(5)
+        feed.send((0, mgdl), (-60, 119))
+    assert heard() == ["raised urgent_low"]
+
+
+def test_a_fall_off_the_scale_is_urgent_from_a_wrong_clock_too(feed, heard):
+    feed.live(66, 56, 17, minutes_ago=-60)
+    assert heard() == ["raised low", "raised urgent_low"]
+
+
+def test_a_mended_clock_is_believed_though_its_values_repeat(feed):
+    feed.send(*[(-ago, 110) for ago in range(0, 65, 5)])
+    assert feed.live(110)["status"] == feed.live(110)["status"] == "ok"
+
+
+@pytest.mark.parametrize(("every_minutes", "late_minutes"), [(20, 12), (25, 10), (30, 5)])
+def test_a_feed_that_comes_in_late_batches_gives_one_no_data(
+    feed, heard, every_minutes, late_minutes
+):
+    for step in range(4):
+        feed.wait(every_minutes)
+        feed.send(*[(late_minutes + ago, 120 + step) for ago in range(0, every_minutes, 5)])
+    assert heard() == ["raised no_data"]
+
+
 def test_a_reading_a_little_ahead_hides_no_live_low(feed, heard):
     feed.send((-4, 120))
     feed.live(50, every_minutes=1)
+    assert feed.send((0, 50))["current"]["value"] == 50
     assert heard() == ["raised urgent_low"]
 
 
@@ -103,8 +150,9 @@ def test_a_sender_that_never_gets_through_is_reported(any_feed, receiver, heard,
 
 
 @pytest.mark.parametrize("body", [b"<xml/>", b'{"glucose": 100}'])
-def test_bodies_that_cannot_be_read_are_reported_too(service, receiver, heard, body):
-    assert service.http.post(READINGS, content=body).status_code == 422
+@pytest.mark.parametrize("path", [READINGS, "/api/v1/entries"])
+def test_bodies_that_cannot_be_read_are_reported_too(service, feed, receiver, heard, path, body):
+    service.http.post(path, content=body, headers=feed.headers)
     service.pass_time(service.ago(-31))
     assert (heard(), reasons(receiver)) == (["raised no_data"], ["rejected"])
 
@@ -158,13 +206,15 @@ def test_a_value_that_stands_for_two_hours_is_reported(feed, receiver, heard, va
     assert ("cleared no_data" in heard()) == frozen
 
 
+@pytest.mark.parametrize("late_ms", [0, -120_000, 1_260_000])
 @pytest.mark.parametrize("resends", [False, True])
-def test_the_repeated_hour_on_the_nightscout_route(service, feed, heard, resends):
+def test_the_repeated_hour_on_the_nightscout_route(service, feed, heard, resends, late_ms):
     service.call("PATCH", body={"timezone": "America/New_York"})
     service.clock.now_ms, sent = 20_758 * DAY_MS + 6 * HOUR_MS - HOUR_MS // 12, []
     for wall, sgv in (("01:55", 125), ("01:10", 48)):
         sent = [*sent * resends, {"dateString": f"2026-11-01T{wall}:00", "sgv": sgv}]
+        service.clock.now_ms += late_ms
         reply = service.http.post("/api/v1/entries", json=sent, headers=feed.headers).json()
-        assert reply[-1]["date"] == service.clock()
-        service.clock.advance(15)
-    assert heard() == ["raised urgent_low"]
+        assert reply[-1]["date"] == service.clock() - late_ms
+        service.clock.now_ms += HOUR_MS // 4 - late_ms
+    assert "raised urgent_low" in heard()

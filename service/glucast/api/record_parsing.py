@@ -10,7 +10,7 @@ from glucast.core.errors import InvalidRecordError, ZoneNeededError
 from glucast.core.feeds.intake import Offer, hints_at_mmol
 from glucast.core.feeds.senders import sender_named_in
 from glucast.core.plausibility import checked_event_value, checked_time
-from glucast.core.records import EVENT_TYPES, Event, EventType
+from glucast.core.records import EVENT_TYPES, Event, EventType, Reading
 from glucast.core.units import (
     SENSOR_HIGH_MGDL,
     SENSOR_LOW_MGDL,
@@ -38,9 +38,10 @@ def parse_records(
     parse: Callable[[dict[str, Any], int], Record],
     zone: tzinfo | None,
     now_ms: int,
+    newest_held: Reading | None = None,
 ) -> Parsed[Record]:
     records, rejected, needs_zone = {}, [], False
-    placed_ms = _placed_times(items, zone, now_ms) if zone else {}
+    placed_ms = _placed_times(items, zone, now_ms, newest_held) if zone else {}
     for index, item in enumerate(items):
         try:
             if not isinstance(item, dict):
@@ -107,13 +108,15 @@ def parse_time(value: object, zone: tzinfo | None, field: str = "time") -> tuple
     return first_ms, max(first_ms, second_ms)
 
 
-def _placed_times(items: list[Any], zone: tzinfo, now_ms: int) -> dict[int, int]:
+def _placed_times(
+    items: list[Any], zone: tzinfo, now_ms: int, newest_held: Reading | None
+) -> dict[int, int]:
     """By index, the true time of each record in the repeated hour that can be placed."""
     passes = {}
     for index, item in enumerate(items):
         with suppress(InvalidRecordError):
             passes[index] = parse_time(item.get("time") if isinstance(item, dict) else None, zone)
-    return placed_times(passes, now_ms)
+    return placed_times(passes, now_ms, newest_held)
 
 
 def _number(value: object, expected: str, field: str = "value") -> float:

@@ -13,6 +13,8 @@ MIN_MGDL = 20
 MAX_MGDL = 1_000
 MAX_MMOL = 35  # past any sensor's range, so a larger number is mg/dL
 MAX_AHEAD_MS = 5 * MINUTE_MS
+# A live feed's newest reading raises an alarm up to this age.
+LIVE_MS = 60 * MINUTE_MS
 
 # What Dexcom's receivers, and the apps that copy them, send in place of glucose.
 STATUS_CODES = frozenset({0, 1, 2, 3, 5, 6, 9, 10, 12})

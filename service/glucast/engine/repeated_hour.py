@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 
 from glucast.core.forecast import FRESH_MS
-from glucast.core.units import DAY_MS, MINUTE_MS
+from glucast.core.plausibility import LIVE_MS, MAX_AHEAD_MS
+from glucast.core.records import Reading
+from glucast.core.units import DAY_MS
 from glucast.formats.times.daylight_saving import place_readings
 
 _FAR_MS = 400 * DAY_MS  # beyond any retention
 
 
-def placed_times(passes: Mapping[int, tuple[int, int]], now_ms: int) -> dict[int, int]:
+def placed_times(
+    passes: Mapping[int, tuple[int, int]], now_ms: int, newest_held: Reading | None
+) -> dict[int, int]:
     """From each record's time on the clock's first and second pass, its true time if known."""
     passes = {row: both_ms for row, both_ms in passes.items() if abs(both_ms[0] - now_ms) < _FAR_MS}
     if all(first_ms == second_ms for first_ms, second_ms in passes.values()):
@@ -22,7 +26,11 @@ def placed_times(passes: Mapping[int, tuple[int, int]], now_ms: int) -> dict[int
     time_ms, placed = place_readings(first_ms, second_ms, np.zeros(len(passes)), {})
     # Wholly inside that hour, the order cannot tell. A live upload is the one that ends about now.
     if (first_ms != second_ms).all() and (time_ms == first_ms).all():
-        latest_ms: Any = np.where(second_ms <= now_ms + MINUTE_MS, second_ms, first_ms)
-        if now_ms - latest_ms.max() <= FRESH_MS and np.ptp(latest_ms) <= np.ptp(first_ms):
+        has_come = second_ms <= now_ms + MAX_AHEAD_MS
+        latest_ms: Any = np.where(has_come, second_ms, first_ms)
+        hangs_together = has_come.all() or np.ptp(latest_ms) < np.ptp(first_ms)
+        # A late feed is not taken to have gone back behind a reading that it has sent already.
+        is_behind = newest_held and first_ms[has_come].max(initial=0) < newest_held.time_ms
+        if hangs_together and now_ms - latest_ms.max() <= (LIVE_MS if is_behind else FRESH_MS):
             time_ms = latest_ms
     return dict(compress(zip(passes, time_ms.tolist(), strict=True), placed))

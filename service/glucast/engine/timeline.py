@@ -7,8 +7,8 @@ from itertools import chain
 import numpy as np
 
 from glucast.core.deduplication import TWIN_REACH_MS, event_keys, merge_events, says_something_new
-from glucast.core.feeds.evidence import STRIDE_MS, Delivery, gather, stretches
-from glucast.core.feeds.held import Held, merge
+from glucast.core.feeds.evidence import STRIDE_MS, Delivery, gather, merge_deliveries, stretches
+from glucast.core.feeds.held import Held
 from glucast.core.feeds.intake import Offer
 from glucast.core.forecast import FRESH_MS
 from glucast.core.plausibility import MAX_AHEAD_MS, check_event_density
@@ -77,14 +77,12 @@ class Timeline:
         counts = [len(patient.readings) // READING_BYTES for patient in patients]
         held.time_ms[:] += np.repeat(self.shift_ms, counts)
         offered = [len(each.admitted.readings) for each in deliveries]
-        new = Held.of([row for each in deliveries for row in each.admitted.readings])
-        new.time_ms[:] += np.repeat(self.shift_ms, offered)
         removed = [
             (time_ms + row * STRIDE_MS, label)
             for row, each in enumerate(changes)
             for time_ms, label in each.removed_readings
         ]
-        self._merged = merge(held, new, removed)
+        self._merged = merge_deliveries(held, deliveries, removed, now_ms)
         self.readings, self.evidence = gather(self._merged, deliveries, now_ms)
         self.accepted_readings = self._count_accepted(deliveries, offered)
 

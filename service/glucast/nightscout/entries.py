@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from contextlib import suppress
-from datetime import tzinfo
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -64,7 +63,7 @@ async def add_entries(client: Client, items: list[Any], sender: int | None = Non
     engine, sender = client.engine, sender or client.access.sender
     now_ms = engine.clock()
     oldest_ms = now_ms - engine.settings.retention_ms
-    upload = await without_stalling(len(items), _parse, items, client.zone, sender, now_ms)
+    upload = await without_stalling(len(items), _parse, items, client, sender, now_ms)
     offers = [offer for offer, _ in upload.offers.values()]
     by_day: dict[int, list[tuple[int, Source]]] = defaultdict(list)
     for (time_ms, *_), source in upload.offers.values():
@@ -123,7 +122,8 @@ def entry_of(reading: Reading, source: Source, sender: int) -> Reply:
     return entry
 
 
-def _parse(items: list[Any], zone: tzinfo | None, sender: int, now_ms: int) -> _Upload:
+def _parse(items: list[Any], client: Client, sender: int, now_ms: int) -> _Upload:
+    zone = client.zone
     passes: dict[int, tuple[int, int]] = {}
     values: dict[int, float] = {}
     unreadable: dict[int, str] = {}
@@ -138,7 +138,7 @@ def _parse(items: list[Any], zone: tzinfo | None, sender: int, now_ms: int) -> _
         except InvalidRecordError as error:
             unreadable[index] = str(error)
     times_ms = {index: first_ms for index, (first_ms, _) in passes.items()}
-    times_ms |= placed_times({index: passes[index] for index in values}, now_ms)
+    times_ms |= placed_times({index: passes[index] for index in values}, now_ms, client.newest_held)
     offers = {}
     for index, sgv in values.items():
         entry = items[index]

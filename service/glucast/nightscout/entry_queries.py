@@ -110,6 +110,8 @@ async def _matches(
             entry = entry_of(
                 Reading(time_ms, float(held.mgdl[row])), source, source.sender or sender
             )
+            if not is_named(label) and row and held.time_ms[row - 1] == time_ms:
+                entry["_id"] = entry_id(time_ms, label << 1 | 1)  # A second token's, at one time.
             entry["delta"] = float(deltas_mgdl[row])
             # The id that an entry had before it named its device still finds it.
             former = entry | {"_id": entry_id(time_ms)} if is_alone[row] and sender else None

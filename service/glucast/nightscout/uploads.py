@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 from weakref import WeakValueDictionary
 
 from glucast.core.errors import InvalidRecordError
+from glucast.core.records import Reading
 from glucast.engine.access import Access
 from glucast.engine.drafts import Draft
 from glucast.engine.engine import Engine, Receipt, Write, retry_on_conflict
@@ -35,6 +36,7 @@ class Client(NamedTuple):
     engine: Engine
     access: Access
     zone: tzinfo | None  # the patient's, for times without an offset
+    newest_held: Reading | None = None  # which helps to place those in the repeated hour
 
 
 def new_id() -> str:

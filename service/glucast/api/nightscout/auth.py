@@ -62,7 +62,8 @@ def _secret(request: Request) -> bytes:
 def _client(any_of: Scope) -> Callable[..., Awaitable[Client]]:
     async def client(request: Request, _: object = API_SECRET) -> Client:
         access, patient = await identify(request, any_of)
-        return Client(service_of(request).engine, access, settings_from(patient.settings).zone)
+        zone = settings_from(patient.settings).zone
+        return Client(service_of(request).engine, access, zone, patient.alarm_state().newest)
 
     return client
 

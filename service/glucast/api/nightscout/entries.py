@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import Path, Request, Response
 
+from glucast.actions.readings import note_unreadable
 from glucast.api.bodies import read_items
 from glucast.api.nightscout.auth import Follower, Uploader
 from glucast.api.nightscout.routing import FIND, Count, Find, NightscoutRouter, required
@@ -13,6 +14,7 @@ from glucast.api.nightscout.schemas import (
     NightscoutEntry,
     NightscoutReceipt,
 )
+from glucast.api.problems import ProblemError
 from glucast.api.schemas import json_response, one_or_many
 from glucast.nightscout.entries import add_entries
 from glucast.nightscout.entry_queries import delete_entries, find_entries
@@ -33,7 +35,12 @@ TypeOrId = Annotated[
 )
 async def post_entries(request: Request, client: Uploader) -> Response:
     """Stores sensor values as readings. 200 with one object for each record, even a bad one."""
-    return json_response(await add_entries(client, await read_items(request)))
+    try:
+        items = await read_items(request)
+    except ProblemError:
+        await note_unreadable(client.engine, client.access)
+        raise
+    return json_response(await add_entries(client, items))
 
 
 @router.get("/entries", response_model=list[HeldNightscoutEntry], openapi_extra=FIND)

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import partial
 from itertools import islice
 from typing import Annotated, Any
@@ -11,6 +10,7 @@ import orjson
 from fastapi import APIRouter, Query, Request, Response
 
 from glucast.actions.queries import records_between
+from glucast.actions.readings import note_unreadable
 from glucast.api.auth import BEARER, PatientId, Reader, claimed_access
 from glucast.api.bodies import header, read_items
 from glucast.api.problems import ProblemError
@@ -35,7 +35,6 @@ from glucast.core.records import Events, Readings
 from glucast.core.units import Unit
 from glucast.engine.access import Access
 from glucast.engine.engine import Engine, Write
-from glucast.engine.errors import NotFoundError
 from glucast.engine.patient_settings import settings_from
 from glucast.engine.timeline import RecordChanges
 from glucast.engine.times import rfc3339
@@ -72,11 +71,7 @@ async def post_readings(request: Request, patient_id: PatientId) -> Response:
     try:
         parsed = await _parse_body(request, access, partial(parse_reading, access.sender, unit))
     except ProblemError:
-        # Nothing gets through, which `no_data` will tell; but junk creates no patient.
-        with suppress(NotFoundError):
-            await engine.write(
-                Write(access._replace(may_create=False), RecordChanges(unreadable=True))
-            )
+        await note_unreadable(engine, access)
         raise
     changes = RecordChanges(list(parsed.records.values()), unreadable=bool(parsed.rejected))
     receipt = await engine.write(Write(access, changes))
@@ -154,8 +149,11 @@ async def _parse_body(
             parsed = await asyncio.to_thread(lambda: parse_records(items, parse, None, now_ms))
         else:
             parsed = parse_records(items, parse, None, now_ms)
-        if parsed.needs_zone and (zone := settings_from((await engine.load(access)).settings).zone):
-            parsed = await asyncio.to_thread(lambda: parse_records(items, parse, zone, now_ms))
+        if parsed.needs_zone:
+            patient = await engine.load(access)
+            if zone := settings_from(patient.settings).zone:
+                context = zone, now_ms, patient.alarm_state().newest
+                parsed = await asyncio.to_thread(lambda: parse_records(items, parse, *context))
     except ProblemError:
         await engine.glance(access)  # A bad token is the first thing to hear of.
         raise

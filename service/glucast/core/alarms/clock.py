@@ -47,7 +47,7 @@ def brought_to(state: AlarmState, now_ms: int) -> AlarmState:
             wait._replace(since_ms=wait.since_ms and wait.since_ms - jump_ms)
             for wait in state.waits
         ),
-        senders=senders._replace(doubts=(), rewind=rewind, late_low_ms=None),
+        senders=senders._replace(doubts=(), rewind=rewind, late=()),
     )
 
 

@@ -132,13 +132,14 @@ def _review(turn: Turn, evidence: Evidence, lowest: Reading | None, is_low: bool
 
 def _has_recovered(turn: Turn, evidence: Evidence, low_seen_ms: int) -> bool:
     """Guarantee 6: a clear is true."""
-    newest, _, followed, _ = evidence.sources
-    if not (newest and followed) or turn.now_ms - newest.reading.time_ms > FRESH_MS:
+    newest, current, *_ = evidence.sources
+    if not newest or turn.now_ms - newest.reading.time_ms > FRESH_MS:
         return False
     # A misdated low is not among the readings held.
     if newest.reading.time_ms - low_seen_ms < RECOVERY_MS - JITTER_MS:
         return False
-    since_ms = followed.reading.time_ms - RECOVERY_MS
+    # A source that lags has to show its own 15 minutes.
+    since_ms = min(head.reading.time_ms for head in current) - RECOVERY_MS
     return has_stayed(evidence.held, since_ms, turn.settings.low_threshold_mgdl, inf)
 
 

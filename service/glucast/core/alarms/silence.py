@@ -20,9 +20,9 @@ _NEARLY_STALE_MS = 15 * MINUTE_MS
 
 def judge(turn: Turn, evidence: Evidence) -> None:
     state, now_ms, newest = turn.state, turn.now_ms, evidence.sources.newest
-    heard_ms, reason = state.heard_ms, evidence.refusal
+    heard_ms, arrived_ms, reason = state.heard_ms, state.arrived_ms, evidence.refusal
     if newest and newest.is_new:
-        time_ms = newest.reading.time_ms
+        time_ms, arrived_ms = newest.reading.time_ms, now_ms
         age_ms = now_ms - time_ms
         if age_ms > FRESH_MS:
             if not evidence.live and age_ms >= ABANDONED_MS:
@@ -45,7 +45,8 @@ def judge(turn: Turn, evidence: Evidence) -> None:
         return
     # A sender that has never got a reading through is waited for from its first try.
     heard_ms = now_ms if heard_ms is None else heard_ms
-    turn.update(heard_ms=heard_ms, trouble=reason and Trouble(reason, now_ms))
+    trouble = reason and Trouble(reason, now_ms)
+    turn.update(heard_ms=heard_ms, arrived_ms=arrived_ms, trouble=trouble)
     if reason and (alarm := turn.state.silence):
         turn.put(alarm._replace(reason=reason))
 
@@ -114,7 +115,12 @@ def _lags(turn: Turn, evidence: Evidence, age_ms: int) -> bool:
     if alarm and alarm.reason is Reason.LATE and age_ms > _NEARLY_STALE_MS:
         return True
     wait_ms = time_ms[-1] - time_ms[-2] if len(time_ms) > 1 else 0
-    next_age_ms = age_ms + (wait_ms if wait_ms <= MAX_GAP_MS else 0)
+    wait_ms = wait_ms if wait_ms <= MAX_GAP_MS else 0
+    # A feed that uploads in batches waits longer than its sensor does.
+    since_last_ms = turn.now_ms - (turn.state.arrived_ms or turn.now_ms)
+    if since_last_ms <= _patience_ms(turn.settings) + JITTER_MS:
+        wait_ms = max(wait_ms, since_last_ms)
+    next_age_ms = age_ms + wait_ms
     return next_age_ms + _ON_TIME_MS >= _patience_ms(turn.settings)
 
 

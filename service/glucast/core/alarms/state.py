@@ -143,6 +143,7 @@ class AlarmState(NamedTuple):
     # A low from a sender whose clock is wrong, while no other sender has a fresh reading.
     misdated_low: Reading | None = None
     waits: tuple[Wait, ...] = ()
+    arrived_ms: int | None = None  # when the newest reading came
 
     def on_track(self, track: Track) -> Alarm | None:
         return getattr(self, track, None)

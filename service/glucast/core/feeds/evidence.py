@@ -1,15 +1,15 @@
 """What a write leaves known of each patient's glucose: all that the alarm rules are given."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from enum import StrEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from glucast.core.deduplication import distinct
+from glucast.core.deduplication import TWIN_MS, distinct
 from glucast.core.feeds import sources
-from glucast.core.feeds.held import Held, Merged
+from glucast.core.feeds.held import Held, Merged, merge
 from glucast.core.feeds.intake import Admitted, note_arrivals
 from glucast.core.feeds.senders import Senders
 from glucast.core.feeds.sources import Survey, Trace
@@ -60,6 +60,24 @@ class Delivery(NamedTuple):
     unreadable: bool = False  # some of what was sent could not even be offered
 
 
+def merge_deliveries(
+    held: Held, deliveries: Sequence[Delivery], removed: Sequence[tuple[int, int]], now_ms: int
+) -> Merged:
+    """`held` and `removed` lie end to end already."""
+    new = Held.of([row for each in deliveries for row in each.admitted.readings])
+    counts = [len(each.admitted.readings) for each in deliveries]
+    new.time_ms[:] += np.repeat(np.arange(len(deliveries)) * STRIDE_MS, counts)
+
+    def hides_a_low(time_ms: int, mgdl: float, old_mgdl: float) -> bool:
+        row, true_ms = divmod(time_ms, STRIDE_MS)
+        if not mgdl < deliveries[row].threshold_mgdl <= old_mgdl or now_ms - true_ms > FRESH_MS:
+            return False
+        later = bisect_right(held.time_ms, time_ms + TWIN_MS)
+        return later < len(held) and bool(held.time_ms[later] // STRIDE_MS == row)
+
+    return merge(held, new, removed, hides_a_low)
+
+
 def gather(
     merged: Merged, deliveries: Sequence[Delivery], now_ms: int
 ) -> tuple[Readings, list[Evidence]]:
@@ -95,7 +113,7 @@ def gather(
         found = sources.survey(trace, rivals, senders[row], threshold_mgdl, now_ms, live)
         if rivals and found.followed:
             in_series[own] = sources.in_series_of(found.followed.label, recent, rivals)
-            senders[row] = sources.note_late_lows(senders[row], found, threshold_mgdl, now_ms)
+            senders[row] = sources.note_late_sources(senders[row], found, now_ms)
         surveyed.append((found, trace))
 
     thresholds_mgdl = np.repeat([each.threshold_mgdl for each in deliveries], np.diff(edges))

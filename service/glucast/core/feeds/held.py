@@ -1,19 +1,22 @@
 """The readings that are held, each with its sender's label, and how new ones join them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from glucast.core.deduplication import within_density
-from glucast.core.feeds.senders import LABEL_BITS, is_named
+from glucast.core.feeds.senders import LABEL_BITS, NOBODY, is_named
 from glucast.core.records import Flags, Floats, Ints, Reading, Readings, Selection
+
+# Of a time, its new value and its old one: whether a live low would vanish into the past.
+Hides = Callable[[int, float, float], bool]
 
 
 @dataclass(frozen=True, slots=True)
 class Held:
-    """In time order. Two readings share a time only if they name different sources."""
+    """In time order. Two readings share a time only if they come from different sources."""
 
     time_ms: Ints
     mgdl: Floats
@@ -41,7 +44,7 @@ class Merged(NamedTuple):
     withdrawn: list[Reading]  # deleted, or as they were before a correction
 
 
-def merge(held: Held, new: Held, removed: Sequence[tuple[int, int]] = ()) -> Merged:
+def merge(held: Held, new: Held, removed: Sequence[tuple[int, int]], hides_a_low: Hides) -> Merged:
     """`removed` holds times and labels, and applies first."""
     withdrawn: list[Reading] = []
     if removed:
@@ -62,7 +65,7 @@ def merge(held: Held, new: Held, removed: Sequence[tuple[int, int]] = ()) -> Mer
         kept[later[again]] = False
         for row, start in zip(later[~again].tolist(), first[~again].tolist(), strict=True):
             earlier = [each for each in range(start, row) if kept[each]]
-            if (target := _corrected_by(both, row, earlier)) is not None:
+            if (target := _corrected_by(both, row, earlier, hides_a_low)) is not None:
                 kept[row] = False
                 if is_named(both.label[row]):
                     both.label[target] = both.label[row]
@@ -75,9 +78,19 @@ def merge(held: Held, new: Held, removed: Sequence[tuple[int, int]] = ()) -> Mer
     return Merged(both[spared], is_new[spared], withdrawn)
 
 
-def _corrected_by(held: Held, row: int, same_time: list[int]) -> int | None:
-    """The same time is a correction, unless both readings name a source and those differ."""
-    label = held.label[row]
-    if is_named(label):
-        same_time = [i for i in same_time if held.label[i] == label or not is_named(held.label[i])]
-    return min(same_time, key=lambda i: abs(held.mgdl[i] - held.mgdl[row]), default=None)
+def _corrected_by(held: Held, row: int, same_time: list[int], hides_a_low: Hides) -> int | None:
+    """The same time is a correction, unless both readings name a source and those differ.
+
+    Nor is it one where a second, slower sender's low would pass for a change to the past.
+    """
+    time_ms, mgdl, label = int(held.time_ms[row]), held.mgdl[row], held.label[row]
+
+    def is_corrected(other: int) -> bool:
+        if held.label[other] == label or NOBODY in (label, held.label[other]):
+            return True
+        both_named = is_named(label) and is_named(held.label[other])
+        return not (both_named or hides_a_low(time_ms, mgdl, held.mgdl[other]))
+
+    return min(
+        filter(is_corrected, same_time), key=lambda i: abs(held.mgdl[i] - mgdl), default=None
+    )

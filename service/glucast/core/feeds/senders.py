@@ -42,6 +42,8 @@ class Doubt(NamedTuple):
     ahead: int = 0  # new future readings, since it last sent a batch with a true clock
     marks: tuple[int, ...] = ()  # to know the readings that were set aside when they come again
     newest: Reading | None = None  # at the time it arrived; only while the clock is wrong
+    newest_stamp_ms: int = 0  # the time that it bore
+    kept: tuple[int, ...] = ()  # marks of recent readings that came with future ones, and were kept
 
 
 class Rewind(NamedTuple):
@@ -58,7 +60,7 @@ class Senders(NamedTuple):
     labels: tuple[tuple[int, int], ...] = ()  # sender and label, the latest to send first
     doubts: tuple[Doubt, ...] = ()
     rewind: Rewind | None = None
-    late_low_ms: int | None = None  # when a low last came late from a source that is not the newest
+    late: tuple[tuple[int, int], ...] = ()  # labels of sources that lag, and when each last came
 
     def labelling(self, sender: int) -> tuple["Senders", int]:
         """A full table gives up the place of the sender that has been quiet for longest."""

@@ -13,10 +13,9 @@ import numpy as np
 
 from glucast.core.deduplication import TWIN_MS, disagree
 from glucast.core.feeds.held import Held
-from glucast.core.feeds.intake import LIVE_MS
 from glucast.core.feeds.senders import NOBODY, Senders
 from glucast.core.forecast import FRESH_MS
-from glucast.core.plausibility import MAX_AHEAD_MS
+from glucast.core.plausibility import LIVE_MS, MAX_AHEAD_MS
 from glucast.core.records import Flags, Ints, Reading
 from glucast.core.resampling import MAX_GAP_MS
 from glucast.core.units import HOUR_MS, STEP_MS
@@ -93,35 +92,40 @@ def survey(
     # A reading that was stamped a little ahead must not turn the next live one into backfill.
     rows = range(last, -1, -1)
     live_row = next((row for row in rows if held.time_ms[row] <= now_ms + TWIN_MS), last)
-    if held.is_new[live_row] and not newest.is_new:
+    if live_row != last and not newest.is_new:
         head = _head(held, live_row, threshold_mgdl)
         if head.reading.mgdl < threshold_mgdl and now_ms - head.reading.time_ms <= FRESH_MS:
             current.append(head)
 
-    keeps_coming = senders.late_low_ms is not None and now_ms - senders.late_low_ms <= MAX_GAP_MS
+    keeps_coming = {label for label, at_ms in senders.late if now_ms - at_ms <= MAX_GAP_MS}
     for label, disputes in rivals.items():
         if now_ms - max(disputes.values()) > _SEPARATE_MS:
             continue
         head = _head(held, next(r for r in rows if held.label[r] == label), threshold_mgdl, label)
-        age_ms = now_ms - head.reading.time_ms
-        late_low = head.reading.mgdl < threshold_mgdl and (head.is_new or keeps_coming)
-        if age_ms <= (LIVE_MS if late_low else FRESH_MS):
+        oldest_ms = LIVE_MS if head.is_new or label in keeps_coming else FRESH_MS
+        if now_ms - head.reading.time_ms <= oldest_ms:
             current.append(head)
 
-    # The lowest source is the one that can go low first.
-    followed = min(current, key=lambda head: head.reading.mgdl, default=newest)
+    # The lowest source can go low first. But only a low is worth a forecast that goes stale.
+    worth_following = (
+        head
+        for head in current
+        if head.reading.mgdl < threshold_mgdl or now_ms - head.reading.time_ms <= FRESH_MS - STEP_MS
+    )
+    followed = min(worth_following, key=lambda head: head.reading.mgdl, default=newest)
     disputes = rivals.get(followed.label, {})
     recent_ms = followed.reading.time_ms - MAX_GAP_MS
     disputed = any(head.is_disputed or disputes.get(head.label, 0) >= recent_ms for head in current)
     return Survey(newest, current, followed, disputed)
 
 
-def note_late_lows(senders: Senders, found: Survey, threshold_mgdl: float, now_ms: int) -> Senders:
-    """A source that is low and always late goes on counting between its readings."""
-    for (time_ms, mgdl), _, is_new, _ in found.current:
-        if is_new and mgdl < threshold_mgdl and now_ms - time_ms > STEP_MS:
-            return senders._replace(late_low_ms=now_ms)
-    return senders
+def note_late_sources(senders: Senders, found: Survey, now_ms: int) -> Senders:
+    """A source that is always late goes on counting between its readings."""
+    late = {label: at_ms for label, at_ms in senders.late if now_ms - at_ms <= MAX_GAP_MS}
+    for (time_ms, _), label, is_new, _ in found.current:
+        if is_new and now_ms - time_ms > STEP_MS:
+            late[label] = now_ms
+    return senders._replace(late=tuple(late.items()))
 
 
 def in_series_of(label: int, held: Held, rivals: Rivals) -> Flags:
@@ -151,14 +155,15 @@ def _contradicted(others: Held, own: Held, threshold_mgdl: float) -> Flags:
     before = np.maximum(np.searchsorted(own.time_ms, others.time_ms + TWIN_MS, "right") - 1, 0)
     start_ms, end_ms = own.time_ms[before], own.time_ms[after]
     covered = (start_ms - TWIN_MS <= others.time_ms) & (others.time_ms <= end_ms + TWIN_MS)
-    covered &= end_ms - start_ms <= _longest_usual_wait_ms(own.time_ms)
+    covered &= end_ms - start_ms <= _longest_usual_wait_ms(own.time_ms, others.time_ms)
     ends_mgdl = own.mgdl[before], own.mgdl[after]
     nearest_mgdl = np.clip(others.mgdl, np.minimum(*ends_mgdl), np.maximum(*ends_mgdl))
     return np.asarray(covered & disagree(others.mgdl, nearest_mgdl, threshold_mgdl))
 
 
-def _longest_usual_wait_ms(time_ms: Ints) -> float:
+def _longest_usual_wait_ms(time_ms: Ints, others_ms: Ints) -> float:
     waits_ms = sorted(wait for wait in np.diff(time_ms).tolist() if wait > TWIN_MS)
-    # One wait alone may be a gap as well as a cadence.
-    usual_ms: int = waits_ms[(len(waits_ms) - 1) // 2] if len(waits_ms) > 1 else STEP_MS
+    # One wait alone is taken for a gap, if all that the others do is to fill it.
+    only_filled = len(waits_ms) == 1 and time_ms[0] < others_ms[0] and others_ms[-1] < time_ms[-1]
+    usual_ms: int = STEP_MS if only_filled or not waits_ms else waits_ms[(len(waits_ms) - 1) // 2]
     return min(usual_ms * _CADENCE_SLACK, MAX_GAP_MS)

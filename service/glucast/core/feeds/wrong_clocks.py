@@ -1,0 +1,78 @@
+"""Guarantee 4 for a sender's clock: which of its readings may be older than they say."""
+
+from collections.abc import Iterable, Sequence
+
+from glucast.core.feeds.senders import Doubt
+from glucast.core.plausibility import LIVE_MS, MAX_AHEAD_MS
+from glucast.core.records import Reading
+from glucast.core.resampling import MAX_GAP_MS
+from glucast.core.units import MINUTE_MS
+
+_PROOF = 2  # new readings from the future
+_MAX_MARKS = 512
+# A stamp that is this far behind the last is a change of time zone, rather than backfill.
+_SHIFT_MS = 45 * MINUTE_MS
+
+
+def weigh(
+    doubt: Doubt, readings: Sequence[Reading], newest_held: Reading | None, now_ms: int
+) -> tuple[Doubt, set[Reading]]:
+    """Takes one sender's batch in time order. Returns what is now known, and what to refuse."""
+    latest_ms, oldest_mark = now_ms + MAX_AHEAD_MS, _mark(Reading(now_ms - LIVE_MS, 0))
+    # What is older cannot pass for current, and may well be right, so it is kept.
+    recent = list(dict.fromkeys(each for each in readings if _mark(each) >= oldest_mark))
+    marks, kept = ({m for m in each if m >= oldest_mark} for each in (doubt.marks, doubt.kept))
+    if len(readings) == 1 and _is_live_again(doubt, readings[0], now_ms):
+        marks.discard(_mark(readings[0]))
+    # History that is sent again says nothing about the clock, one way or the other.
+    seen = marks | kept | ({_mark(newest_held)} if newest_held else set())
+    new = [each for each in recent if _mark(each) not in seen]
+    ahead = [each for each in new if each.time_ms > latest_ms]
+    if ahead:
+        doubt = doubt._replace(ahead=min(doubt.ahead + len(ahead), _PROOF))
+        if doubt.ahead == _PROOF:
+            doubt = _with_newest(doubt, new, now_ms)
+    elif new:
+        doubt, kept = Doubt(doubt.sender), set()
+
+    refused = {
+        each
+        for each in recent
+        if each.time_ms > latest_ms or doubt.ahead == _PROOF or _mark(each) in marks
+    }
+    if doubt.ahead:
+        kept.update(_mark(each) for each in recent if each not in refused)
+    marks.update(_mark(each) for each in refused if _mark(each) not in kept)
+    return doubt._replace(marks=_bounded(marks), kept=_bounded(kept)), refused
+
+
+def _is_live_again(doubt: Doubt, reading: Reading, now_ms: int) -> bool:
+    """Whether a lone reading is from a mended clock, though it may look like one set aside."""
+    if doubt.ahead < _PROOF:
+        return reading.time_ms <= now_ms + MAX_AHEAD_MS
+    # A sender that has stopped goes on sending its last reading.
+    return abs(now_ms - reading.time_ms) <= MINUTE_MS and reading.time_ms < doubt.newest_stamp_ms
+
+
+def _with_newest(doubt: Doubt, new: Sequence[Reading], now_ms: int) -> Doubt:
+    stamp_ms, mgdl = new[-1]
+    stamp_ms = min(stamp_ms, 2**48)
+    is_recent = doubt.newest is not None and now_ms - doubt.newest.time_ms <= MAX_GAP_MS
+    if is_recent and 0 < doubt.newest_stamp_ms - stamp_ms < _SHIFT_MS:
+        return doubt
+    # One reading far past the rest may be a stray after all, and must not hide a true low.
+    if len(new) > 1 and new[-2].time_ms <= min(now_ms + MAX_AHEAD_MS, stamp_ms - MAX_GAP_MS):
+        mgdl = min(mgdl, new[-2].mgdl)
+    return doubt._replace(newest=Reading(now_ms, mgdl), newest_stamp_ms=stamp_ms)
+
+
+def _bounded(marks: Iterable[int]) -> tuple[int, ...]:
+    """The earliest come due first, and the latest tell what is new."""
+    kept = sorted(marks)
+    del kept[_MAX_MARKS // 2 : -_MAX_MARKS // 2]
+    return tuple(kept)
+
+
+def _mark(reading: Reading) -> int:
+    # A time can be any number, and a mark has to fit in 64 bits.
+    return min(reading.time_ms, 2**48) << 14 | round(reading.mgdl * 10)
