@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from glucast.core.units import DAY_MS, HOUR_MS
@@ -185,6 +187,17 @@ def test_a_value_under_20_after_a_fall_is_low(any_feed, heard, in_one_batch):
     else:
         forecast = any_feed.live(66, 56, 17, 15)
     assert (forecast["current"]["value"], heard()[-1]) == (39, "raised urgent_low")
+
+
+@pytest.mark.parametrize("layout", ["csv", "nightscout"])
+def test_a_value_under_20_after_a_fall_is_low_in_a_file_too(service, heard, layout):
+    values = 15, 120, 110, 100, 90, 80, 66, 56, 17, 15
+    rows = [(service.ago(45 - 5 * n), mgdl) for n, mgdl in enumerate(values)]
+    body = "\n".join(["time,glucose mg/dL", *(f"{at},{mgdl}" for at, mgdl in rows)])
+    if layout == "nightscout":
+        body = json.dumps([{"type": "sgv", "date": at, "sgv": mgdl} for at, mgdl in rows])
+    reply = service.http.post("/v1/patients/p/imports", content=body).json()
+    assert (reply["accepted"], heard()) == (9, ["raised urgent_low"])
 
 
 @pytest.mark.parametrize("value", [10, 5, 5.6, 0])

@@ -5,8 +5,9 @@ from array import array
 import numpy as np
 
 from glucast.core.deduplication import merge_events, merge_readings
-from glucast.core.plausibility import MAX_EVENT_VALUE, MAX_MGDL, MIN_MGDL
+from glucast.core.plausibility import MAX_EVENT_VALUE, MAX_MGDL, MIN_MGDL, is_off_the_scale
 from glucast.core.records import Events, EventType, Floats, Ints, Readings
+from glucast.core.resampling import MAX_GAP_MS
 from glucast.core.units import SENSOR_HIGH_MGDL, SENSOR_LOW_MGDL, Unit
 from glucast.formats.basal import delivered_rates
 from glucast.formats.cells import HIGH, LOW
@@ -42,6 +43,7 @@ def _record(columns: PersonColumns, unit: Unit, collector: Collector) -> Record:
     if trip:
         collector.notes.append(trip.note)
         time_ms, placed[list(columns.counters)] = time_ms - trip.ahead_ms, True
+    _mark_off_the_scale(time_ms, mgdl)
     too_low, too_high = placed & (mgdl < MIN_MGDL), placed & (mgdl > MAX_MGDL)
     collector.reject("in the repeated daylight-saving hour, in no order", int(np.sum(~placed)))
     collector.reject(f"glucose under {MIN_MGDL} mg/dL: a status code or mmol/L", int(too_low.sum()))
@@ -53,6 +55,18 @@ def _record(columns: PersonColumns, unit: Unit, collector: Collector) -> Record:
     # Where readings come twice, exports were pasted together, and equal doses are copies too.
     listed = combined(listed, copies * (repeats == 0), collector)
     return Record(readings, _delivered(listed, columns, collector))
+
+
+def _mark_off_the_scale(time_ms: Ints, mgdl: Floats) -> None:
+    """A fall that goes on under 20 is the sensor's LOW, as it is in an upload."""
+    if not (mgdl < MIN_MGDL).any():
+        return
+    order = np.argsort(time_ms, kind="stable")
+    for place in (np.flatnonzero(mgdl[order[1:]] < MIN_MGDL) + 1).tolist():
+        before, row = order[place - 1], order[place]
+        follows = mgdl[before] >= MIN_MGDL and time_ms[row] - time_ms[before] <= MAX_GAP_MS
+        if follows and is_off_the_scale(mgdl[row], mgdl[before]):
+            mgdl[row] = SENSOR_LOW_MGDL
 
 
 def _in_mgdl(columns: PersonColumns, unit: Unit) -> Floats:

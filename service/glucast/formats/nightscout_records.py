@@ -53,7 +53,11 @@ def entry_sgv(entry: Document) -> float | None:
 
 def entry_reading(entry: Document, zone: tzinfo | None = None) -> Reading | None:
     sgv = entry_sgv(entry)
-    return None if sgv is None else Reading(entry_passes_ms(entry, zone)[0], checked_mgdl(sgv))
+    if sgv is None:
+        return None
+    # Whether a value this low is glucose depends on the reading before it.
+    mgdl = sgv if max(STATUS_CODES) < sgv < MIN_MGDL else checked_mgdl(sgv)
+    return Reading(entry_passes_ms(entry, zone)[0], mgdl)
 
 
 def _sgv(sgv: object) -> float:
