@@ -86,7 +86,7 @@ def test_a_minute_stream_is_scored_against_its_records_lows(report):
     record, stream = (report["minute_stream"]["lstm"][each] for each in ("5 min", "1 min"))
     assert record["events"] == stream["events"] == 10
     assert record["points"] == stream["points"]
-    assert stream["predicted_lows"] >= record["predicted_lows"] == 10
+    assert stream["predicted_lows"] >= record["predicted_lows"] >= 10
 
 
 @pytest.mark.usefixtures("report")

@@ -15,6 +15,8 @@ from glucast.core.windows import Windows
 
 # More at once overflow the processor's cache, and each then takes longer.
 _WINDOWS_AT_ONCE = 64
+# NumPy takes a maximum with an array faster than with a number.
+_ZEROS = np.zeros(PAST_SLOTS, np.float32)
 
 _LOW_LEVEL = 70 // MGDL_PER_LEVEL
 _TYPICAL_LEVEL = 75
@@ -68,14 +70,16 @@ def _trace_of(levels: NDArray[np.uint8]) -> _Trace:
     # One allocation: glibc hands several middling ones back to the system after every batch, and
     # faulting them in again costs more than all the arithmetic here.
     trace = _Trace(*np.empty((len(_Trace._fields), *levels.shape), np.float32))
-    known = levels > 0
-    trace.level[:] = levels
-    trace.known[:] = known
-    trace.low[:] = (levels < _LOW_LEVEL) & known
+    # With the windows end to end, each step is one unbroken pass, which is much the fastest.
+    level, known, low, rise, rise_known = (each.reshape(-1) for each in trace)
+    flat = levels.reshape(-1)
+    seen = flat > 0
+    level[:], known[:] = flat, seen.view(np.uint8)
+    low[:] = ((flat < _LOW_LEVEL) & seen).view(np.uint8)
+    rise_known[1:] = (seen[1:] & seen[:-1]).view(np.uint8)
+    np.subtract(level[1:], level[:-1], out=rise[1:])
     trace.rise[:, 0] = trace.rise_known[:, 0] = 0
-    trace.rise_known[:, 1:] = known[:, 1:] & known[:, :-1]
-    np.subtract(trace.level[:, 1:], trace.level[:, :-1], out=trace.rise[:, 1:])
-    np.multiply(trace.rise, trace.rise_known, out=trace.rise)
+    rise *= rise_known
     return trace
 
 
@@ -156,11 +160,13 @@ def _usual_dynamics(trace: _Trace) -> list[Floats]:
 def _after_like_moments(trace: _Trace, now: Floats, rise_now: Floats) -> list[Floats]:
     """The next hour after moments at this level, and after those at this level and pace."""
     level, rise = trace.level[:, :-4], trace.rise[:, :-4]
-    at_level = _closeness(level, now, now * 0.25)
-    at_level *= trace.rise_known[:, :-4]
-    at_level *= trace.known[:, 2:-2]
-    at_level *= trace.known[:, 4:]
-    at_pace = _closeness(rise, rise_now, np.abs(rise_now) * 0.6 + 3.5)
+    at_level = _closeness(trace.level, now, now * 0.25)
+    at_level *= trace.rise_known
+    # End to end again. Each window's last four slots look into the next, and are left out below.
+    weights, known = at_level.reshape(-1)[:-4], trace.known.reshape(-1)
+    weights *= known[2:-2]
+    weights *= known[4:]
+    at_pace = _closeness(trace.rise, rise_now, np.abs(rise_now) * 0.6 + 3.5)
     at_pace *= at_level
     outcomes = (
         trace.known[:, :-4],
@@ -171,7 +177,7 @@ def _after_like_moments(trace: _Trace, now: Floats, rise_now: Floats) -> list[Fl
         trace.low[:, 2:-2],
         trace.low[:, 4:],
     )
-    pairs = [(weight, outcome) for outcome in outcomes for weight in (at_level, at_pace)]
+    pairs = [(weight[:, :-4], outcome) for outcome in outcomes for weight in (at_level, at_pace)]
     sums = _dots(*pairs).reshape(len(now), len(outcomes), 2).swapaxes(0, 1)
     weight = sums[0] + 3
     _, start, after_30, after_60, usual_rise, low_at_30, low_at_60 = sums / weight
@@ -191,5 +197,5 @@ def _closeness(values: Floats, centre: Floats, reach: Floats) -> Floats:
     closeness *= 1 / reach
     closeness *= closeness
     np.subtract(1, closeness, out=closeness)
-    closeness *= closeness > 0
+    np.maximum(closeness, _ZEROS, out=closeness)
     return closeness
