@@ -46,8 +46,8 @@ $(BIN)/python:
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing the service, TensorFlow and the test tools into .venv ..."
 	@$(INSTALL) -e '.[train,dev]'
-	@# A real uploader for the tests. Its own pins would hold typer back by years.
-	@$(INSTALL) --no-deps tconnectsync requests-oidc
+	@# A real uploader and a client generator for the tests. Their pins would hold typer and httpx back.
+	@$(INSTALL) --no-deps tconnectsync requests-oidc openapi-python-client
 	@touch $@ .venv/.service
 
 .venv-mlserver/.installed: benchmarks/mlserver-requirements.txt

@@ -41,6 +41,8 @@ class Settings(BaseSettings):
     dexcom_url: str | None = None
     librelinkup_url: str | None = None
 
+    cors_origins: Annotated[list[str], NoDecode] = []
+
     max_body_bytes: int = Field(default=16 * _MB, ge=1)
     max_import_bytes: int = Field(default=64 * _MB, ge=1)
     max_records: int = Field(default=20_000, ge=1)
@@ -58,12 +60,20 @@ class Settings(BaseSettings):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     access_log: bool = False
 
-    @field_validator("webhook_allowed_networks", mode="before")
+    @field_validator("webhook_allowed_networks", "cors_origins", mode="before")
     @classmethod
     def _split_on_commas(cls, value: object) -> object:
         if isinstance(value, str):
             return [part.strip() for part in value.split(",") if part.strip()]
         return value
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _as_browsers_send_them(cls, origins: list[str]) -> list[str]:
+        origins = [origin.lower().rstrip("/") for origin in origins]
+        if not all(re.fullmatch(r"\*|[a-z][a-z0-9+.-]*://[^\s/?#*@]+", each) for each in origins):
+            raise ValueError("each must be an origin with no path, such as https://app.example")
+        return [re.sub(r"^(https:.*):443$|^(http:.*):80$", r"\1\2", each) for each in origins]
 
     @field_validator("public_url")
     @classmethod

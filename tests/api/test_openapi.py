@@ -13,6 +13,14 @@ def test_the_committed_description_is_current():
     assert json.loads(COMMITTED.read_text()) == current, "run `make openapi`"
 
 
+def test_every_reference_leads_somewhere():
+    text = COMMITTED.read_text()
+    components = json.loads(text)["components"]
+    for reference in re.findall(r'"\$ref": "(.*)"', text):
+        *_, section, name = reference.split("/")
+        assert name in components.get(section, ()), reference
+
+
 def test_json_that_is_built_by_hand_has_the_described_shape(service, receiver):
     service.hook(receiver)
     for reply in (service.post_values(60, ending_minutes_ago=25), service.post_values(65, 60)):

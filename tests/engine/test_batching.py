@@ -1,8 +1,6 @@
 import asyncio
 import json
 
-import pytest
-
 from glucast.core.feeds.intake import Offer
 from glucast.engine.access import Access
 from glucast.engine.batching import Batcher
@@ -41,8 +39,8 @@ def test_jobs_for_one_key_run_one_at_a_time_in_order():
 
 
 def test_a_full_queue_refuses_at_once():
-    with pytest.raises(OverloadedError):
-        run_jobs([("a", 1), ("b", 2), ("c", 3)], max_pending=2)
+    results, batches = run_jobs([("a", 1), ("b", 2), ("c", 3)], max_pending=2)
+    assert (type(results[2]), batches) == (OverloadedError, [[1, 2]])
 
 
 def write_together(service, redis_url, *patients):

@@ -14,6 +14,7 @@ from glucast.api.routes import (
     dashboard,
     forecasts,
     health,
+    history,
     imports,
     patients,
     recipients,
@@ -26,6 +27,7 @@ from glucast.api.routes import (
 
 _ROUTERS = (
     records.router,
+    history.router,
     forecasts.router,
     stream.router,
     imports.router,

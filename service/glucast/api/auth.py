@@ -1,7 +1,6 @@
 """From a request's bearer token to what it may reach."""
 
 import hmac
-import re
 from collections.abc import Awaitable, Callable
 from typing import Annotated
 
@@ -11,14 +10,11 @@ from fastapi.security import HTTPBearer
 from glucast.api.bodies import header
 from glucast.api.problems import ProblemError
 from glucast.api.service import service_of
-from glucast.engine.access import ALL_SCOPES, Access, token_digest
+from glucast.engine.access import ALL_SCOPES, Access, checked_id, token_digest
 from glucast.engine.errors import ForbiddenError, UnknownTokenError
 from glucast.store.connection import StoreUnavailableError
 from glucast.store.encoding import Scope
 from glucast.store.keys import OPERATOR
-
-# Dots alone are left out: URL parsers take them for a path's own "." and "..".
-_is_id = re.compile(r"(?!\.{1,2}\Z)[A-Za-z0-9._-]+\Z").match
 
 # Only describes the scheme in OpenAPI; `caller_digest` does the reading.
 BEARER = Security(HTTPBearer(auto_error=False, description="The admin token or a patient token."))
@@ -46,9 +42,7 @@ def claimed_access(
     """The engine checks the claim as it loads the patient, which saves a round trip."""
     digest = caller_digest(request)
     max_length = service_of(request).engine.settings.max_id_length
-    if len(patient_id) > max_length or not _is_id(patient_id):
-        raise ProblemError(422, f"patient_id: must be 1 to {max_length} of A-Za-z0-9._-")
-    return Access(patient_id, digest, any_of, may_create)
+    return Access(checked_id(patient_id, max_length, "patient_id"), digest, any_of, may_create)
 
 
 async def explain_unknown_token(request: Request, error: Exception) -> Exception:
@@ -98,6 +92,7 @@ async def _anyone(request: Request, _: object = BEARER) -> tuple[str | None, Sco
 Reader = Annotated[Access, Depends(_checked(Scope.READ))]
 SettingsReader = Annotated[Access, Depends(_checked(Scope.READ | Scope.MANAGE))]
 Writer = Annotated[Access, Depends(_checked(Scope.WRITE, may_create=True))]
+Remover = Annotated[Access, Depends(_checked(Scope.WRITE))]
 Responder = Annotated[Access, Depends(_checked(Scope.WRITE | Scope.MANAGE))]
 Manager = Annotated[Access, Depends(_checked(Scope.MANAGE))]
 Creator = Annotated[Access, Depends(_checked(Scope.MANAGE, may_create=True))]

@@ -13,6 +13,7 @@ from starlette.requests import ClientDisconnect
 
 from glucast.api.problems import ProblemError
 from glucast.api.service import service_of
+from glucast.settings import Settings
 
 # Settings, tokens and hooks. FastAPI parses these before it checks the caller's token.
 MAX_SMALL_BODY_BYTES = 64 * 1024
@@ -52,21 +53,19 @@ async def read_body(request: Request, max_bytes: int) -> bytes:
     return _gunzip(body, max_bytes) if encoding.endswith(b"gzip") else body
 
 
-async def read_json(request: Request, max_bytes: int | None = None) -> Any:
-    settings = service_of(request).engine.settings
-    body = await read_body(request, min(settings.max_body_bytes, max_bytes or 2**62))
-    return parse_json(body, settings.max_json_depth)
-
-
 async def read_items(request: Request) -> list[Any]:
     """A body of one record or an array of them."""
-    parsed = await read_json(request)
+    settings = service_of(request).engine.settings
+    return parse_items(await read_body(request, settings.max_body_bytes), settings)
+
+
+def parse_items(body: bytes, settings: Settings) -> list[Any]:
+    parsed = parse_json(body, settings.max_json_depth)
     if isinstance(parsed, dict):
         return [parsed]
     if not isinstance(parsed, list):
         raise ProblemError(422, "body: must be an object or an array of objects")
-    limit = service_of(request).engine.settings.max_records
-    if len(parsed) > limit:
+    if len(parsed) > (limit := settings.max_records):
         raise ProblemError(413, f"body: holds {len(parsed):,} records; the limit is {limit:,}")
     return parsed
 

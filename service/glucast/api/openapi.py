@@ -21,7 +21,7 @@ _ERRORS = {
     413: "The body is past a limit.",
     415: "The body's encoding or type is not supported.",
     422: "The input is not usable; `detail` names the field and the cause.",
-    429: "The token is over its request rate. Wait for `Retry-After`.",
+    429: "The token is over its request rate, or has too many streams. Wait for `Retry-After`.",
     503: "Redis is down or the service is overloaded. Send the same request after `Retry-After`.",
 }
 _BODY_ERRORS = {413, 415}
@@ -53,6 +53,7 @@ def describe(app: FastAPI) -> None:
         }
         for path, operations in description["paths"].items():
             for operation in operations.values():
+                _name_body(operation, schemas)
                 for status in _statuses(path, operation):
                     reference = {"$ref": f"#/components/responses/Error{status}"}
                     operation["responses"][str(status)] = reference
@@ -65,11 +66,20 @@ def describe(app: FastAPI) -> None:
     app.openapi = with_problems  # type: ignore[method-assign]
 
 
+def _name_body(operation: dict[str, Any], schemas: dict[str, Any]) -> None:
+    """Client generators need a record that `schemas.one_or_many` describes to have a name."""
+    for content in operation.get("requestBody", {}).get("content", {}).values():
+        match content["schema"]:
+            case {"anyOf": [{"title": name} as record, {"type": "array"}]}:
+                schemas[name], one = record, {"$ref": f"#/components/schemas/{name}"}
+                content["schema"] = {"anyOf": [one, {"type": "array", "items": one}]}
+
+
 def _statuses(path: str, operation: dict[str, Any]) -> list[int]:
     if path == "/readyz":
-        return [503]
+        return [422, 503]
     if path.startswith(links.PATH):
         return [404, 422, 503]
-    if "/v1/" not in path:
+    if not path.startswith(("/v1/", "/api/", "/pebble")):
         return []
     return [code for code in _ERRORS if code not in _BODY_ERRORS or "requestBody" in operation]

@@ -15,15 +15,15 @@ from glucast.core.feeds.evidence import Reason
 from glucast.core.records import EVENT_TYPES
 from glucast.core.units import Unit
 
+# With no example of its own, the documentation page fills in the present, which is not too old.
 _TIME = Field(
     description="RFC 3339, or epoch seconds or milliseconds. Without an offset it needs the "
     "patient's `timezone`.",
-    examples=["2026-03-15T12:40:00Z"],
 )
 
 
 class NewReading(BaseModel):
-    time: str | float = _TIME
+    time: datetime | float = _TIME
     value: float | Literal["low", "high"] = Field(examples=[96])
     unit: Literal["mg/dL", "mmol/L"] = "mg/dL"
     source: str | None = Field(
@@ -31,8 +31,12 @@ class NewReading(BaseModel):
     )
 
 
+class PatientReading(NewReading):
+    patient: str = Field(examples=["patient-1"])
+
+
 class NewEvent(BaseModel):
-    time: str | float = _TIME
+    time: datetime | float = _TIME
     type: str = Field(json_schema_extra={"enum": [*EVENT_TYPES]}, examples=["carbs"])
     value: float = Field(
         default=1,
@@ -128,10 +132,13 @@ class Rejection(BaseModel):
     reason: str = Field(examples=["value: 5.6 mg/dL is under 20 mg/dL; it looks like mmol/L"])
 
 
-class WriteResult(BaseModel):
+class BulkResult(BaseModel):
     accepted: int = Field(description="New records and corrections.", examples=[1])
     duplicates: int
     rejected: list[Rejection]
+
+
+class WriteResult(BulkResult):
     forecast: Forecast
 
 

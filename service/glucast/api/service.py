@@ -9,6 +9,7 @@ from fastapi import Depends, Request
 from starlette.types import Scope
 
 from glucast.actions.imports import Importer
+from glucast.actions.readings import BulkWriter
 from glucast.actions.streams import Streams
 from glucast.api.rate_limit import RateLimit
 from glucast.engine.engine import Engine
@@ -32,6 +33,7 @@ class Service:
     watch: StoreWatch
     on_delete: Callable[[], None]
     streams: Streams
+    bulk: BulkWriter
 
 
 def service_of(request: Request) -> Service:

@@ -1,8 +1,10 @@
 """Who is asking, and whether a patient's tokens allow it."""
 
 import hashlib
+import re
 from typing import NamedTuple
 
+from glucast.core.errors import InvalidRecordError
 from glucast.core.feeds.senders import sender_of
 from glucast.engine.errors import ForbiddenError, NotFoundError, UnknownTokenError
 from glucast.store.encoding import Scope, unpack
@@ -10,6 +12,9 @@ from glucast.store.keys import OPERATOR
 from glucast.store.patients import StoredPatient
 
 ALL_SCOPES = Scope.READ | Scope.WRITE | Scope.MANAGE
+
+# Dots alone are left out: URL parsers take them for a path's own "." and "..".
+_is_id = re.compile(r"(?!\.{1,2}\Z)[A-Za-z0-9._-]+\Z").match
 
 
 class Access(NamedTuple):
@@ -36,6 +41,12 @@ class Access(NamedTuple):
             needed = " or ".join(self.any_of.labels)
             raise ForbiddenError(f"authorization: the token lacks the scope {needed}")
         return scopes
+
+
+def checked_id(patient_id: object, max_length: int, field: str) -> str:
+    if isinstance(patient_id, str) and len(patient_id) <= max_length and _is_id(patient_id):
+        return patient_id
+    raise InvalidRecordError(f"{field}: must be 1 to {max_length} of A-Za-z0-9._-")
 
 
 def token_digest(token: bytes) -> str:

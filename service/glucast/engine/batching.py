@@ -34,10 +34,11 @@ class Batcher(Generic[Job, Result]):
 
     def submit(self, job: Job, key: Hashable = None) -> asyncio.Future[Result]:
         """Jobs with the same key run one after another, in the order given."""
-        if len(self._pending) >= self._max_pending:
-            raise OverloadedError("too many requests are waiting")
         loop = asyncio.get_running_loop()
         future: asyncio.Future[Result] = loop.create_future()
+        if len(self._pending) >= self._max_pending:
+            future.set_exception(OverloadedError("too many requests are waiting"))
+            return future
         self._pending.append((job, key, future, loop.time() + _MAX_WAIT_SECONDS))
         if self._has_work_for(len(self._lanes) + 1):
             self._lanes.add(loop.create_task(self._work()))

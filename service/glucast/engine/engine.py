@@ -89,6 +89,10 @@ class Engine:
         """As `write`, but a lost race raises ConflictError."""
         return self._writes.submit(write, write.access.patient_id)
 
+    async def write_each(self, writes: Sequence[Write]) -> list[Receipt | BaseException]:
+        """`write_once` for each, with an error in the place of one that failed."""
+        return await asyncio.gather(*map(self.write_once, writes), return_exceptions=True)
+
     async def edit(self, access: Access, change: Callable[[Draft], Awaitable[Result]]) -> Result:
         """A change that needs no new forecast. `change` runs again after a lost race."""
 

@@ -118,8 +118,12 @@ def entry_of(reading: Reading, source: Source, sender: int) -> Reply:
     if source.device:
         entry["device"] = source.device
     if source.direction:
-        entry |= {"direction": source.direction, "trend": _DIRECTIONS.index(source.direction)}
+        entry |= {"direction": source.direction, "trend": trend_number(source.direction)}
     return entry
+
+
+def trend_number(direction: str) -> int:
+    return _DIRECTIONS.index(direction)
 
 
 def _parse(items: list[Any], client: Client, sender: int, now_ms: int) -> _Upload:

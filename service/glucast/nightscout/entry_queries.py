@@ -1,49 +1,82 @@
 """Entries out: the stored readings, however they came in, and never a forecast."""
 
 import asyncio
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import islice
+from math import isnan
 
 import numpy as np
 
 from glucast.core.alarms import clock
 from glucast.core.alarms.state import AlarmState
-from glucast.core.deduplication import TWIN_REACH_MS, distinct, says_something_new
+from glucast.core.deduplication import TWIN_MS, TWIN_REACH_MS, says_something_new
 from glucast.core.feeds.held import Held
 from glucast.core.feeds.senders import NOBODY, is_named
-from glucast.core.feeds.sources import find_rivals, in_series_of
+from glucast.core.feeds.sources import Rivals, find_rivals, in_series_of
+from glucast.core.forecast import FRESH_MS
 from glucast.core.plausibility import MAX_AHEAD_MS
-from glucast.core.records import Flags, Floats, Reading, Readings
+from glucast.core.records import Flags, Reading
 from glucast.core.resampling import MAX_GAP_MS
 from glucast.core.summary import BLOCK_MS
-from glucast.core.units import DAY_MS, SECOND_MS, STEP_MS
+from glucast.core.units import DAY_MS, SECOND_MS
+from glucast.core.windows import RECENT_MS
 from glucast.engine.engine import Write
 from glucast.engine.patient_settings import settings_from
 from glucast.engine.timeline import RecordChanges
 from glucast.nightscout.entries import NO_SOURCE, entry_id, entry_of
 from glucast.nightscout.filters import Condition, Filter, FilterError
+from glucast.nightscout.trends import deltas_mgdl, direction_of
 from glucast.nightscout.uploads import Client, Reply
 from glucast.store.documents import read_sources, unpack_sources
-from glucast.store.encoding import unpack_readings
+from glucast.store.encoding import unpack_events, unpack_readings
 
 _TIMES = {"date", "mills", "dateString", "sysTime"}
 _FIELDS = _TIMES | {"_id", "type", "sgv", "delta", "device", "direction", "trend"}
-_JITTER_MS = 30 * SECOND_MS
+
+# Which held readings to show, given the state, the rivals, the threshold and the time.
+_Choice = Callable[[Held, AlarmState, Rivals, float, int], Flags]
 
 
 async def find_entries(client: Client, wanted: Filter, count: int) -> list[Reply]:
     """Newest first. A reading stamped a little ahead waits until its time has come."""
     # A reading that is asked for by name may be a twin, or be outranked by another source's low.
     by_name = bool(wanted.fields() & {"device", "_id"})
-    matches = await _matches(client, wanted, client.engine.clock(), every_reading=by_name)
-    return await asyncio.to_thread(lambda: [entry for entry, _ in islice(matches, count)])
+    matches = await _matches(client, wanted, client.engine.clock(), None if by_name else _listed)
+    return await asyncio.to_thread(lambda: [entry for entry, *_ in islice(matches, count)])
+
+
+async def current_entries(client: Client, count: int) -> list[Reply]:
+    """The forecast's `current`, then earlier readings of its source. `delta` only where known.
+
+    An old reading comes with its own time and no trend. There are none if the newest would look
+    fresh without being so, which takes a clock that is wrong.
+    """
+    engine = client.engine
+    state, now_ms = (await engine.glance(client.access)).alarm_state(), engine.clock()
+    if state.newest is None or state.misdated_low:
+        return []
+    is_fresh = clock.is_fresh(state, now_ms)
+    if not is_fresh and now_ms - state.newest.time_ms <= FRESH_MS:
+        return []
+    since_ms = state.newest.time_ms - count * MAX_GAP_MS - RECENT_MS
+    wanted = Filter([Condition("date", "$gte", "", since_ms)])
+    matches = await _matches(client, wanted, now_ms + MAX_AHEAD_MS, _up_to_current)
+    entries = []
+    for entry, _, has_delta in await asyncio.to_thread(lambda: list(islice(matches, count))):
+        # A low that is stamped a little ahead has arrived, so it is shown, and as of now.
+        entry["date"] = entry["mills"] = min(entry["date"], now_ms)
+        unknown = ("delta", "direction") if not is_fresh else () if has_delta else ("delta",)
+        entries.append({name: value for name, value in entry.items() if name not in unknown})
+    return entries
 
 
 async def delete_entries(client: Client, wanted: Filter) -> int:
     latest_ms = client.engine.clock() + MAX_AHEAD_MS
-    matches = await _matches(client, _as_trio_means(wanted), latest_ms, every_reading=True)
-    if found := await asyncio.to_thread(lambda: [(each["date"], label) for each, label in matches]):
+    matches = await _matches(client, _as_trio_means(wanted), latest_ms)
+    if found := await asyncio.to_thread(
+        lambda: [(each["date"], label) for each, label, _ in matches]
+    ):
         await client.engine.write(Write(client.access, RecordChanges(removed_readings=found)))
     return len(found)
 
@@ -68,9 +101,9 @@ def _as_trio_means(wanted: Filter) -> Filter:
 
 
 async def _matches(
-    client: Client, wanted: Filter, latest_ms: int, every_reading: bool
-) -> Iterator[tuple[Reply, int]]:
-    """Newest first, each with its label."""
+    client: Client, wanted: Filter, latest_ms: int, choose: _Choice | None = None
+) -> Iterator[tuple[Reply, int, bool]]:
+    """Newest first, each with its label and whether its `delta` is known."""
     if unknown := wanted.fields() - _FIELDS:
         raise FilterError(
             f"find[{min(unknown)}]: not kept; entries have {', '.join(sorted(_FIELDS))}"
@@ -89,11 +122,12 @@ async def _matches(
     settings = settings_from(patient.settings).in_force_at(engine.clock())
     threshold_mgdl = settings.alarms.low_threshold
 
-    def matching() -> Iterator[tuple[Reply, int]]:
+    def matching() -> Iterator[tuple[Reply, int, bool]]:
         shown = (first_ms <= held.time_ms) & (held.time_ms <= last_ms)
-        if not every_reading:
-            shown &= _listed(held, state, threshold_mgdl, engine.clock())
-        deltas_mgdl = _own_deltas_mgdl(held, threshold_mgdl)
+        rivals = find_rivals(held, threshold_mgdl)
+        if choose:
+            shown &= choose(held, state, rivals, threshold_mgdl, engine.clock())
+        deltas = deltas_mgdl(held, unpack_events(patient.events), rivals, threshold_mgdl)
         senders = {label: sender for sender, label in state.senders.labels if is_named(sender)}
         sources_of = cache(lambda day: unpack_sources(sources.packed.get(day)))
         seconds = held.time_ms // SECOND_MS
@@ -107,16 +141,16 @@ async def _matches(
             # A label that has passed to another sender no longer says whose reading this was.
             others = [*by_sender.values()] if is_alone[row] else []
             source = by_sender.get(sender) or (others[-1] if others else NO_SOURCE)
-            entry = entry_of(
-                Reading(time_ms, float(held.mgdl[row])), source, source.sender or sender
-            )
+            mgdl, delta = float(held.mgdl[row]), float(deltas[row])
+            source = source._replace(direction=source.direction or direction_of(delta, mgdl))
+            entry = entry_of(Reading(time_ms, mgdl), source, source.sender or sender)
             if not is_named(label) and row and held.time_ms[row - 1] == time_ms:
                 entry["_id"] = entry_id(time_ms, label << 1 | 1)  # A second token's, at one time.
-            entry["delta"] = float(deltas_mgdl[row])
+            entry["delta"] = 0.0 if isnan(delta) else delta  # py-nightscout needs a number
             # The id that an entry had before it named its device still finds it.
             former = entry | {"_id": entry_id(time_ms)} if is_alone[row] and sender else None
             if wanted.matches(entry) or (former and _asks_for_id(wanted, entry, former)):
-                yield entry, label
+                yield entry, label, not isnan(delta)
 
     return matching()
 
@@ -126,7 +160,7 @@ def _asks_for_id(wanted: Filter, entry: Reply, former: Reply) -> bool:
     return wanted.matches(former) and not wanted.matches(entry | {"_id": entry_id(0)})
 
 
-def _listed(held: Held, state: AlarmState, threshold_mgdl: float, now_ms: int) -> Flags:
+def _listed(held: Held, state: AlarmState, _: Rivals, threshold_mgdl: float, now_ms: int) -> Flags:
     """Followers show the newest entry, so nothing newer is listed than a low that is current."""
     listed = says_something_new(held.readings, threshold_mgdl)
     if (
@@ -141,23 +175,14 @@ def _listed(held: Held, state: AlarmState, threshold_mgdl: float, now_ms: int) -
     return listed
 
 
-def _own_deltas_mgdl(held: Held, threshold_mgdl: float) -> Floats:
-    """Never from one sensor to another."""
-    deltas_mgdl = _deltas_mgdl(held.readings, distinct(held.readings, threshold_mgdl))
-    rivals = find_rivals(held, threshold_mgdl)
-    for label in rivals:
-        series, own = held.readings[in_series_of(label, held, rivals)], held.label == label
-        deltas_mgdl[own] = _deltas_mgdl(held.readings[own], distinct(series, threshold_mgdl))
-    return deltas_mgdl
-
-
-def _deltas_mgdl(readings: Readings, series: Readings) -> Floats:
-    """The change in 5 minutes. After a gap it is 0, since py-nightscout fails without a number."""
-    earlier = np.searchsorted(series.time_ms, readings.time_ms - STEP_MS + _JITTER_MS, "right") - 1
-    # A one-minute sensor that has just come back has only nearer readings.
-    earlier += (earlier < 0) | (readings.time_ms - series.time_ms[earlier] > MAX_GAP_MS)
-    before = series[np.minimum(earlier, len(series) - 1)]
-    elapsed_ms = readings.time_ms - before.time_ms
-    usable = (elapsed_ms > _JITTER_MS) & (elapsed_ms <= MAX_GAP_MS)
-    change_mgdl = (readings.mgdl - before.mgdl) * STEP_MS / np.maximum(elapsed_ms, 1)
-    return np.where(usable, change_mgdl, 0.0).round(1)
+def _up_to_current(
+    held: Held, state: AlarmState, rivals: Rivals, threshold_mgdl: float, _: int
+) -> Flags:
+    """One source alone, since a watch face may take its own trend from the first two."""
+    time_ms, mgdl = state.newest or (0, 0)
+    shown = np.zeros(len(held), np.bool_)
+    for row in np.flatnonzero((held.time_ms == time_ms) & (held.mgdl == mgdl))[:1]:
+        own = in_series_of(int(held.label[row]), held, rivals) & (held.time_ms < time_ms - TWIN_MS)
+        shown[own] = says_something_new(held.readings[own], threshold_mgdl)
+        shown[row] = True
+    return shown

@@ -130,6 +130,18 @@ async def delete_treatments(client: Client, wanted: Filter, name: str | None = N
     return await _edit(client, () if ids else _blocks(client, wanted), ids, remove)
 
 
+async def delete_treatments_with_events(client: Client, span_ms: range) -> None:
+    """Apps that read back a bolus or a meal must not find one whose event was deleted."""
+
+    def remove(edit: TreatmentEdit) -> None:
+        for each in edit.held():
+            if each.amounts and each.time_ms in span_ms:
+                edit.remove(each)
+
+    first, last = span_ms.start // BLOCK_MS, span_ms[-1] // BLOCK_MS
+    await _edit(client, [b for b in _blocks(client, Filter()) if first <= b <= last], (), remove)
+
+
 async def find_treatments(client: Client, wanted: Filter, count: int) -> list[Reply]:
     """Newest first."""
     engine = client.engine

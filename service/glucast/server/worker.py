@@ -6,8 +6,10 @@ from contextlib import asynccontextmanager
 from fastapi import FastAPI
 
 from glucast.actions.imports import Importer
+from glucast.actions.readings import BulkWriter
 from glucast.actions.streams import Streams
 from glucast.api.app import build_api
+from glucast.api.cors import CorsGateway
 from glucast.api.gateway import Gateway
 from glucast.api.rate_limit import RateLimit
 from glucast.api.service import Service
@@ -67,5 +69,7 @@ def create_app(settings: Settings, clock: Clock = system_clock) -> Gateway:
         watch,
         on_delete,
         streams,
+        BulkWriter(engine),
     )
-    return Gateway(build_api(lifespan=lifespan), service)
+    gateway = CorsGateway if settings.cors_origins else Gateway
+    return gateway(build_api(lifespan=lifespan), service)

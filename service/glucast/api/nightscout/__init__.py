@@ -1,9 +1,10 @@
-"""Nightscout's API v1, as far as CGM apps and bridges use it."""
+"""Nightscout's API, as far as CGM apps, bridges and followers use it."""
 
 from fastapi import APIRouter
 
-from glucast.api.nightscout import checks, entries, other_collections, treatments
+from glucast.api.nightscout import checks, current, entries, other_collections, treatments
 
-router = APIRouter(prefix="/api/v1", tags=["nightscout"])
+router = APIRouter(tags=["nightscout"])
 for _part in (checks, entries, treatments, other_collections):
-    router.include_router(_part.router)
+    router.include_router(_part.router, prefix="/api/v1")
+router.include_router(current.router)

@@ -10,6 +10,7 @@ from fastapi.security import APIKeyHeader
 
 from glucast.api.auth import own_access
 from glucast.api.bodies import header
+from glucast.api.nightscout.bodies import secret_in_body
 from glucast.api.service import service_of
 from glucast.engine.access import ALL_SCOPES, Access, digest_of_sha1, token_digest
 from glucast.engine.errors import UnknownTokenError
@@ -32,7 +33,7 @@ API_SECRET = Security(
 
 
 async def identify(request: Request, any_of: Scope = ALL_SCOPES) -> tuple[Access, StoredPatient]:
-    service, secret = service_of(request), _secret(request)
+    service, secret = service_of(request), await _secret(request)
     digests = [token_digest(secret)]
     if _SHA1.fullmatch(secret):
         digests.append(digest_of_sha1(secret.decode().lower()))
@@ -46,13 +47,14 @@ async def identify(request: Request, any_of: Scope = ALL_SCOPES) -> tuple[Access
     return access, await service.engine.load(access)
 
 
-def _secret(request: Request) -> bytes:
+async def _secret(request: Request) -> bytes:
     scheme, _, bearer = header(request, b"authorization").partition(b" ")
     secret = (
         header(request, b"api-secret")
         or request.query_params.get("token", "").encode()
         or request.query_params.get("secret", "").encode()
         or (bearer if scheme.lower() == b"bearer" else b"")
+        or await secret_in_body(request)
     ).strip()
     if not secret:
         raise UnknownTokenError("api-secret: missing; give the app a patient token as its secret")

@@ -5,8 +5,8 @@ from typing import Annotated
 from fastapi import Path, Request, Response
 
 from glucast.actions.readings import note_unreadable
-from glucast.api.bodies import read_items
 from glucast.api.nightscout.auth import Follower, Uploader
+from glucast.api.nightscout.bodies import read_records
 from glucast.api.nightscout.routing import FIND, Count, Find, NightscoutRouter, required
 from glucast.api.nightscout.schemas import (
     HeldNightscoutEntry,
@@ -36,7 +36,7 @@ TypeOrId = Annotated[
 async def post_entries(request: Request, client: Uploader) -> Response:
     """Stores sensor values as readings. 200 with one object for each record, even a bad one."""
     try:
-        items = await read_items(request)
+        items = await read_records(request)
     except ProblemError:
         await note_unreadable(client.engine, client.access)
         raise

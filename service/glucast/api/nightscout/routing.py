@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import orjson
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.routing import APIRoute
+from pydantic import BeforeValidator
 
 from glucast.api.problems import MEDIA_TYPE, REFUSALS, problem_response
 from glucast.nightscout.filters import Filter, FilterError, parse_filter
@@ -30,7 +31,11 @@ FIND = {
     ]
 }
 
-Count = Annotated[int | None, Query(ge=0, le=_MAX_COUNT, description="At most this many.")]
+Count = Annotated[
+    int | None,
+    Query(ge=0, le=_MAX_COUNT, description="At most this many."),
+    BeforeValidator(lambda text: text or None),
+]
 
 
 class _Route(APIRoute):

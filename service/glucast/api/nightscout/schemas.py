@@ -1,5 +1,7 @@
 """The records of the OpenAPI description. Routes parse and build them without these classes."""
 
+from datetime import datetime
+
 from pydantic import BaseModel, ConfigDict, Field
 
 
@@ -9,8 +11,8 @@ class NightscoutRecord(BaseModel):
 
 class NightscoutEntry(NightscoutRecord):
     type: str = Field(default="sgv", description="Only `sgv` is kept; `mbg` and `cal` are dropped.")
-    date: float = Field(description="Epoch milliseconds.", examples=[1773578400000])
-    dateString: str | None = Field(default=None, description="Used when there is no `date`.")
+    date: float | None = Field(default=None, description="Epoch milliseconds.", examples=[None])
+    dateString: datetime | None = Field(default=None, description="Used when there is no `date`.")
     sgv: float = Field(description="mg/dL; 39 is LOW and 401 is HIGH.", examples=[112])
     device: str | None = Field(default=None, examples=["xDrip-DexcomG5"])
     direction: str | None = Field(default=None, examples=["Flat"])
@@ -18,9 +20,7 @@ class NightscoutEntry(NightscoutRecord):
 
 class NightscoutTreatment(NightscoutRecord):
     eventType: str | None = Field(default=None, examples=["Meal Bolus"])
-    created_at: str | None = Field(
-        default=None, description="Now, when left out.", examples=["2026-03-15T12:40:00Z"]
-    )
+    created_at: datetime | None = Field(default=None, description="Now, when left out.")
     insulin: float | None = Field(default=None, description="Units.", examples=[4.5])
     carbs: float | None = Field(default=None, description="Grams.", examples=[45])
     absolute: float | None = Field(default=None, description="A `Temp Basal`'s units an hour.")
@@ -28,7 +28,7 @@ class NightscoutTreatment(NightscoutRecord):
 
 
 class NightscoutActivity(NightscoutRecord):
-    timeStamp: float = Field(description="Epoch milliseconds.", examples=[1773578400000])
+    timeStamp: float = Field(description="Epoch milliseconds.")
     bpm: float | None = Field(default=None, examples=[74])
     steps: float | None = None
 
@@ -42,7 +42,8 @@ class NightscoutReceipt(_Identified):
 
 
 class HeldNightscoutEntry(NightscoutEntry, _Identified):
-    delta: float = Field(description="The change in 5 minutes; 0 after a gap.")
+    date: float = Field(description="Epoch milliseconds.", examples=[1773578400000])
+    delta: float = Field(description="The change in 5 minutes; 0 where that is not known.")
 
 
 class HeldNightscoutTreatment(NightscoutTreatment, _Identified):

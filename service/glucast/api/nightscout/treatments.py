@@ -4,8 +4,8 @@ from typing import Annotated
 
 from fastapi import Path, Request, Response
 
-from glucast.api.bodies import read_items
 from glucast.api.nightscout.auth import Follower, Uploader
+from glucast.api.nightscout.bodies import read_records
 from glucast.api.nightscout.routing import FIND, Count, Find, NightscoutRouter, required
 from glucast.api.nightscout.schemas import (
     HeldNightscoutTreatment,
@@ -32,13 +32,13 @@ async def post_treatments(request: Request, client: Uploader) -> Response:
     A record replaces the one with its `identifier` or `_id`; if it has neither, the one with its
     `created_at` and `eventType`.
     """
-    return json_response(await save_treatments(client, await read_items(request)))
+    return json_response(await save_treatments(client, await read_records(request)))
 
 
 @router.put("/treatments", response_model=NightscoutReceipt, openapi_extra=_BODY)
 async def put_treatment(request: Request, client: Uploader) -> Response:
     """As POST, but the reply to one record is one object."""
-    replies = await save_treatments(client, await read_items(request))
+    replies = await save_treatments(client, await read_records(request))
     return json_response(replies[0] if len(replies) == 1 else replies)
 
 

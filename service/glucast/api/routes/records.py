@@ -1,50 +1,36 @@
-"""Readings and events."""
+"""Posting readings and events."""
 
-import asyncio
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
-from itertools import islice
-from typing import Annotated, Any
+from typing import Any
 
 import orjson
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 
-from glucast.actions.queries import records_between
-from glucast.actions.readings import note_unreadable
-from glucast.api.auth import BEARER, PatientId, Reader, claimed_access
+from glucast.actions.readings import Tally, note_unreadable, parse_for, write_of
+from glucast.actions.record_parsing import Parsed, Record, parse_event, parse_reading
+from glucast.api.auth import BEARER, Operator, PatientId, claimed_access
 from glucast.api.bodies import header, read_items
 from glucast.api.problems import ProblemError
-from glucast.api.record_parsing import (
-    Parsed,
-    Record,
-    parse_event,
-    parse_reading,
-    parse_records,
-    parse_time,
-)
 from glucast.api.schemas import (
-    HeldEvent,
-    HeldReading,
+    BulkResult,
     NewEvent,
     NewReading,
+    PatientReading,
     WriteResult,
+    json_response,
     one_or_many,
 )
-from glucast.api.service import TheEngine, service_of
-from glucast.core.records import Events, Readings
-from glucast.core.units import Unit
+from glucast.api.service import service_of
 from glucast.engine.access import Access
-from glucast.engine.engine import Engine, Write
-from glucast.engine.patient_settings import settings_from
+from glucast.engine.engine import Write
 from glucast.engine.timeline import RecordChanges
-from glucast.engine.times import rfc3339
 from glucast.store.encoding import Scope
 
-router = APIRouter(prefix="/v1/patients/{patient_id}", tags=["records"])
+router = APIRouter(prefix="/v1", tags=["records"])
 
 # A longer body is read only once the token has been checked.
 _MAX_UNCHECKED_BYTES = 4_096
-_MAX_INLINE_RECORDS = 500
 
 _UNIT_HINT = {
     "name": "unit",
@@ -53,11 +39,9 @@ _UNIT_HINT = {
     "schema": {"type": "string"},
 }
 
-Bound = Annotated[str | None, Query(description="RFC 3339 or an epoch number; included.")]
-
 
 @router.post(
-    "/readings",
+    "/patients/{patient_id}/readings",
     response_model=WriteResult,
     dependencies=[BEARER],
     openapi_extra=one_or_many(NewReading) | {"parameters": [_UNIT_HINT]},
@@ -65,30 +49,41 @@ Bound = Annotated[str | None, Query(description="RFC 3339 or an epoch number; in
 async def post_readings(request: Request, patient_id: PatientId) -> Response:
     """Stores one reading or many, and returns the forecast. 422 if every one is rejected."""
     access = claimed_access(request, patient_id, Scope.WRITE, may_create=True)
-    engine, unit = service_of(request).engine, None
-    if request.scope["query_string"]:
-        unit = request.query_params.get("unit") or request.query_params.get("units")
+    engine = service_of(request).engine
+    parse = partial(parse_reading, access.sender, _unit(request))
     try:
-        parsed = await _parse_body(request, access, partial(parse_reading, access.sender, unit))
+        parsed = await _parse_body(request, access, parse)
     except ProblemError:
         await note_unreadable(engine, access)
         raise
-    changes = RecordChanges(list(parsed.records.values()), unreadable=bool(parsed.rejected))
-    receipt = await engine.write(Write(access, changes))
-    rejected, usable = parsed.rejected, len(receipt.admitted.readings)
-    if usable < len(parsed.records):
-        verdicts = (
-            (index, receipt.admitted.verdicts[row]) for row, index in enumerate(parsed.records)
-        )
-        rejected += [{"index": i, "reason": each} for i, each in verdicts if isinstance(each, str)]
-        rejected.sort(key=lambda each: each["index"])
-    if not (usable or receipt.admitted.spoiled):
-        _refuse_if_any(rejected)
-    return _result(receipt.accepted_readings, usable, rejected, receipt.forecast)
+    receipt, tally = await engine.write(write_of(access, parsed)), Tally()
+    tally.count(parsed, receipt)
+    if not tally.any_usable:
+        _refuse_if_any(tally.rejected)
+    return _result(tally, receipt.forecast)
 
 
 @router.post(
-    "/events",
+    "/readings",
+    response_model=BulkResult,
+    openapi_extra=one_or_many(PatientReading) | {"parameters": [_UNIT_HINT]},
+)
+async def post_bulk_readings(request: Request, _: Operator) -> Response:
+    """Stores, forecasts and judges the readings of many patients. Each patient commits alone.
+
+    422 if every reading is rejected. After a 503 some patients may have been written, and the
+    whole request can safely be sent again.
+    """
+    tally = await service_of(request).bulk.add(await read_items(request), _unit(request))
+    if not tally.any_usable:
+        _refuse_if_any(tally.rejected)
+    return json_response(
+        {"accepted": tally.accepted, "duplicates": tally.duplicates, "rejected": tally.rejected}
+    )
+
+
+@router.post(
+    "/patients/{patient_id}/events",
     response_model=WriteResult,
     dependencies=[BEARER],
     openapi_extra=one_or_many(NewEvent),
@@ -103,36 +98,15 @@ async def post_events(request: Request, patient_id: PatientId) -> Response:
         await engine.glance(access)  # A bad token is the first thing to hear of.
         _refuse_if_any(parsed.rejected)
     receipt = await engine.write(Write(access, RecordChanges(events=list(parsed.records.values()))))
-    return _result(receipt.accepted_events, len(parsed.records), parsed.rejected, receipt.forecast)
+    accepted = receipt.accepted_events
+    tally = Tally(accepted, len(parsed.records) - accepted, parsed.rejected)
+    return _result(tally, receipt.forecast)
 
 
-@router.get("/readings", response_model=list[HeldReading])
-async def get_readings(
-    engine: TheEngine,
-    access: Reader,
-    since: Bound = None,
-    until: Bound = None,
-    unit: Unit = Unit.MGDL,
-) -> Response:
-    """Oldest first."""
-    readings, _ = await _between(engine, access, since, until)
-    return await _listing(
-        {"time": rfc3339(time_ms), "value": round(mgdl / unit.in_mgdl, 2), "unit": unit}
-        for time_ms, mgdl in readings.rows()
-    )
-
-
-@router.get("/events", response_model=list[HeldEvent])
-async def get_events(
-    engine: TheEngine, access: Reader, since: Bound = None, until: Bound = None
-) -> Response:
-    """Oldest first."""
-    _, events = await _between(engine, access, since, until)
-    return await _listing(
-        {"time": rfc3339(event.time_ms), "type": event.type.label, "value": event.value}
-        for start in range(0, len(events), _MAX_INLINE_RECORDS)
-        for event in events[start : start + _MAX_INLINE_RECORDS].rows()
-    )
+def _unit(request: Request) -> str | None:
+    if not request.scope["query_string"]:
+        return None
+    return request.query_params.get("unit") or request.query_params.get("units")
 
 
 async def _parse_body(
@@ -144,29 +118,10 @@ async def _parse_body(
         await engine.glance(access)
     try:
         items = await read_items(request)
-        now_ms = engine.clock()
-        if len(items) > _MAX_INLINE_RECORDS:
-            parsed = await asyncio.to_thread(lambda: parse_records(items, parse, None, now_ms))
-        else:
-            parsed = parse_records(items, parse, None, now_ms)
-        if parsed.needs_zone:
-            patient = await engine.load(access)
-            if zone := settings_from(patient.settings).zone:
-                context = zone, now_ms, patient.alarm_state().newest
-                parsed = await asyncio.to_thread(lambda: parse_records(items, parse, *context))
     except ProblemError:
         await engine.glance(access)  # A bad token is the first thing to hear of.
         raise
-    return parsed
-
-
-async def _listing(rows: Iterator[dict[str, Any]]) -> Response:
-    """Built a part at a time, so that a long history does not hold up other requests."""
-    parts = []
-    while part := list(islice(rows, _MAX_INLINE_RECORDS)):
-        parts.append(orjson.dumps(part)[1:-1])
-        await asyncio.sleep(0)
-    return Response(b"[%b]" % b",".join(parts), media_type="application/json")
+    return await parse_for(engine, access, items, parse)
 
 
 def _refuse_if_any(rejected: list[dict[str, Any]]) -> None:
@@ -174,31 +129,11 @@ def _refuse_if_any(rejected: list[dict[str, Any]]) -> None:
         raise ProblemError(422, rejected[0]["reason"], rejected=rejected)
 
 
-def _result(
-    accepted: int, usable: int, rejected: list[dict[str, Any]], forecast: bytes
-) -> Response:
+def _result(tally: Tally, forecast: bytes) -> Response:
     body = b'{"accepted":%d,"duplicates":%d,"rejected":%b,"forecast":%b}' % (
-        accepted,
-        usable - accepted,
-        orjson.dumps(rejected),
+        tally.accepted,
+        tally.duplicates,
+        orjson.dumps(tally.rejected),
         forecast,
     )
     return Response(body, media_type="application/json")
-
-
-async def _between(
-    engine: Engine, access: Access, since: str | None, until: str | None
-) -> tuple[Readings, Events]:
-    zone = settings_from((await engine.load(access)).settings).zone
-
-    def bound_ms(text: str | None, field: str) -> int | None:
-        if text is None:
-            return None
-        # An offset's unescaped "+" arrives as a space.
-        start, space, offset = text.rpartition(" ")
-        if space and ":" in start:
-            text = f"{start}+{offset}"
-        return parse_time(text, zone, field)[0]
-
-    since_ms, until_ms = bound_ms(since, "since"), bound_ms(until, "until")
-    return await records_between(engine, access, since_ms, until_ms)

@@ -24,6 +24,7 @@ Record = TypeVar("Record", Offer, Event)
 
 _OUT_OF_RANGE = {"low": SENSOR_LOW_MGDL, "high": SENSOR_HIGH_MGDL}
 _TIME_FORMS = "RFC 3339, such as 2026-03-15T12:40:00Z, or an epoch number"
+_WRAPPED = "time: missing; to post many records, send their array with no object around it"
 _DATE_LENGTH = len("2026-03-15")
 
 
@@ -46,6 +47,8 @@ def parse_records(
         try:
             if not isinstance(item, dict):
                 raise InvalidRecordError("record: must be an object")
+            if "time" not in item and any(isinstance(each, list) for each in item.values()):
+                raise InvalidRecordError(_WRAPPED)
             time_ms, second_pass_ms = parse_time(item.get("time"), zone)
             if second_pass_ms != time_ms:
                 if index not in placed_ms:
