@@ -5,7 +5,11 @@ import pytest
 
 from glucast.core.units import SECOND_MS
 from glucast.engine.times import system_clock
+from tests.support.instances import serve
+from tests.support.ntfy import ntfy
 from tests.support.service import ADMIN_TOKEN
+
+__all__ = ["ntfy", "serve"]
 
 _PROGRAMS = ("chromium", "chromium-browser", "google-chrome")
 _QUIET_FLAGS = [
@@ -61,9 +65,20 @@ def provoked():
 
 
 @pytest.fixture
-def page(browser, service, provoked):
+def locale():
+    return "en-GB"
+
+
+@pytest.fixture
+def own_addresses(service):
+    """Where the page may send requests. A test that starts another service adds it here."""
+    return [service.url, "data:"]
+
+
+@pytest.fixture
+def page(browser, provoked, locale, own_addresses):
     """Fails the test on any console error, and on any request that leaves the service."""
-    context = browser.new_context(timezone_id="UTC", locale="en-GB", has_touch=True)
+    context = browser.new_context(timezone_id="Europe/Berlin", locale=locale, has_touch=True)
     context.set_default_timeout(_PATIENCE_MS)
     page = context.new_page()
     errors, urls = [], []
@@ -73,7 +88,7 @@ def page(browser, service, provoked):
     yield page
     context.close()
     assert [error for error in errors if not any(each in error for each in provoked)] == []
-    assert [url for url in urls if not url.startswith((service.url, "data:"))] == []
+    assert [url for url in urls if not url.startswith(tuple(own_addresses))] == []
     assert [url for url in urls if ADMIN_TOKEN in url.partition("#")[0]] == []
 
 

@@ -2,10 +2,11 @@
 
 import pytest
 
-from tests.support.service import bearer
+from tests.support.service import ADMIN_TOKEN, bearer
 from tests.support.traces import tidy_csv, wandering_readings
 
 slow = pytest.mark.slow
+WATCHING = ["Overview", "History", "Report", "Bedside"]
 HOSTILE = '<img src=x onerror="alert(1)"><b>bold</b>'
 
 
@@ -20,6 +21,7 @@ def test_a_new_patients_export_is_imported_and_charted(page, service, visit, exp
     page.get_by_text("Add or open a patient").click()
     page.get_by_label("Patient id").fill("p")
     page.keyboard.press("Enter")
+    page.get_by_role("link", name="Setup").click()
     page.get_by_role("link", name="Import").click()
     page.get_by_label("Drop an export file").set_input_files(a_file(tidy_csv(readings)))
 
@@ -27,6 +29,9 @@ def test_a_new_patients_export_is_imported_and_charted(page, service, visit, exp
     held = service.call("GET", "/readings")
     assert len(held) > 60
     expect(page.get_by_text(f"Imported {len(held)} readings")).to_be_visible()
+    assert service.call("GET")["timezone"] == "Europe/Berlin"
+    page.get_by_label("Drop an export file").set_input_files(a_file(tidy_csv(readings)))
+    expect(page.locator(".warning")).to_contain_text("Nothing new was imported")
     page.get_by_role("link", name="See the chart").click()
     expect(page.get_by_text("Old readings, up to")).to_be_visible()
     expect(page.locator(".plot .trace").first).to_be_visible()
@@ -87,7 +92,7 @@ def test_a_webhook_is_added_tested_and_shown_as_disabled(page, service, visit, e
 def test_saving_in_mmol_changes_only_what_was_edited(page, service, visit, expect):
     service.call("PUT", body={"display_unit": "mmol/L", "age": 30})
     visit(tab="settings")
-    page.get_by_label("Sensitivity").select_option("early")
+    page.get_by_label("Sensitivity", exact=True).select_option("early")
     page.get_by_label("Age", exact=True).fill("")
     page.get_by_role("button", name="Save").click()
     expect(page.get_by_text("Saved.")).to_be_visible()
@@ -99,6 +104,55 @@ def test_saving_in_mmol_changes_only_what_was_edited(page, service, visit, expec
     with page.expect_response(lambda response: response.request.method == "PATCH"):
         page.get_by_role("button", name="Save").click()
     assert service.call("GET")["alarms"]["low_threshold"] == 81.1
+
+
+@slow
+def test_the_night_and_the_high_are_turned_on_and_off(page, service, visit, expect):
+    service.call("PUT", body={"display_unit": "mmol/L"})
+    visit(tab="settings")
+    page.get_by_label("Use other settings at night").check()
+    page.get_by_label("Night starts").fill("21:30")
+    page.get_by_label("Threshold at night").fill("4.5")
+    page.get_by_label("Alarm when glucose stays high").check()
+    page.get_by_label("High threshold").fill("15")
+    page.get_by_label("Age", exact=True).fill("4")
+    expect(page.get_by_text("never been tested on a child under 10")).to_be_visible()
+    page.get_by_role("button", name="Save").click()
+    expect(page.get_by_text("Saved.")).to_be_visible()
+    saved = service.call("GET")
+    night = {"from": "21:30", "to": "07:00", "sensitivity": "early", "low_threshold": 81.1}
+    assert (saved["alarms"]["night"], saved["timezone"]) == (night, "Europe/Berlin")
+    assert saved["alarms"]["high"] == {"threshold": 270.2, "minutes": 60}
+
+    page.get_by_label("Use other settings at night").uncheck()
+    with page.expect_response(lambda response: response.request.method == "PATCH"):
+        page.get_by_role("button", name="Save").click()
+    assert service.call("GET")["alarms"] == saved["alarms"] | {"night": None}
+
+
+@slow
+def test_a_token_comes_with_what_a_phone_needs(page, service, visit, expect, own_addresses):
+    def proxy(route):
+        route.fulfill(response=route.fetch(url=route.request.url.replace(home, service.url)))
+
+    own_addresses.append(home := "http://glucast.test")
+    service.post_values(123)
+    page.route("**/*", proxy)
+    page.goto(f"{home}/#token={ADMIN_TOKEN}&patient=p&tab=tokens")
+    page.get_by_role("button", name="Make token").click()
+    token = page.get_by_label("New token").input_value()
+    expect(page.get_by_label("Address for xDrip+")).to_have_value(
+        f"http://{token}@glucast.test/api/v1/"
+    )
+    expect(page.get_by_role("img", name="QR code")).to_be_visible()
+
+    page.locator(".field", has_text="Sign-in link").get_by_role("button", name="Copy").click()
+    page.get_by_role("button", name="Sign out").click()
+    page.get_by_label("Token").press("Control+V")
+    expect(page.get_by_label("Token")).to_have_value(f"{home}/#token={token}")
+    page.keyboard.press("Enter")
+    expect(page.locator(".current .number")).to_have_text("123")
+    page.unroute_all(behavior="wait")
 
 
 @slow
@@ -117,10 +171,15 @@ def test_erasing_a_patient_asks_first(page, service, visit, expect):
 @pytest.mark.parametrize(
     ("scopes", "shown", "tabs", "snooze_buttons"),
     [
-        (["read"], "Alarm history", [], 0),
+        (["read"], "Alarm history", WATCHING, 0),
         (["write"], "Import a file", [], 0),
-        (["manage"], "Make a token for an app", ["Tokens", "Webhooks", "Settings"], 0),
-        (["read", "write"], "Alarm history", ["Overview", "Import"], 2),
+        (
+            ["manage"],
+            "Add a phone",
+            ["Who is told", "Sources", "Settings", "Tokens", "Webhooks"],
+            0,
+        ),
+        (["read", "write"], "Alarm history", [*WATCHING, "Setup"], 2),
     ],
 )
 def test_a_token_is_offered_only_what_its_scopes_allow(

@@ -49,6 +49,7 @@ def test_a_forecast_appears_by_itself(page, service, visit, expect, current):
 
 
 def test_an_alarm_is_snoozed_and_acknowledged(page, service, visit, expect):
+    service.call("PUT", body={"timezone": "UTC"})
     service.post_values(90, 80, 72, 65)
     visit()
     page.get_by_role("button", name="Snooze 30 min").click()
@@ -60,7 +61,7 @@ def test_an_alarm_is_snoozed_and_acknowledged(page, service, visit, expect):
     page.get_by_role("button", name="End snooze").click()
     expect(page.get_by_text("Snoozed until")).to_have_count(0)
     page.get_by_role("button", name="Acknowledge").click()
-    expect(page.get_by_text("Acknowledged: no more repeats")).to_be_visible()
+    expect(page.get_by_text("Acknowledged: repeats pause")).to_be_visible()
     assert service.call("GET", "/forecast")["alarm"]["acknowledged"]
 
 
@@ -73,11 +74,11 @@ def test_an_old_reading_is_not_shown_as_current(
     service.clock.advance(25 if service_says == "stale" else 0)
     assert service.call("GET", "/forecast")["status"] == service_says
     visit()
-    expect(current).to_contain_text(re.compile("Stale.*last known was 143 mg/dL, 25 min ago"))
+    expect(current).to_contain_text(re.compile("Out of date.*last known was 143 mg/dL, 25 min ago"))
     expect(page.locator(".plot .trace")).to_have_count(1)
     expect(page.locator(".number, .plot .band")).to_have_count(0)
-    expect(page.get_by_role("link", name="Stale")).not_to_contain_text("143")
-    expect(page).to_have_title("Stale · glucast")
+    expect(page.get_by_role("link", name="Out of date")).not_to_contain_text("143")
+    expect(page).to_have_title("Out of date · glucast")
 
 
 @slow

@@ -1,5 +1,9 @@
+import re
+
 import pytest
 
+from glucast.core.alarms.state import Sensitivity
+from glucast.core.units import STEP_MS
 from tests.support.commands import glucast, replayed_lines
 from tests.support.service import NOON_MS
 from tests.support.traces import tidy_csv, wandering_readings
@@ -12,11 +16,34 @@ def trace(tmp_path):
     return path
 
 
-def test_the_summary_sets_the_sensitivities_side_by_side(trace):
-    done = glucast("replay", trace, "--tz", "UTC")
-    rows = [line.split()[0] for line in done.stdout.splitlines() if "%" in line]
-    assert rows == ["ahead", "30", "60", "quiet", "balanced", "early", "balanced,", "balanced,"]
-    assert "Not a medical device" in done.stdout
+def test_the_summary_gives_each_low_in_local_time_in_the_files_unit_and_counts(tmp_path):
+    values = [6.7, 6.6] * 12 + [6.2, 5.7, 5.1, 4.6, 4.1, 3.7, 3.3, 3.5, 4.6, 5.5, 6.1, 3.6, 6.0]
+    path = tmp_path / "evening.csv"
+    rows = (f"{NOON_MS + n * STEP_MS},{value}" for n, value in enumerate(values))
+    path.write_text("\n".join(["time,glucose (mmol/L)", *rows]))
+    printed = glucast("replay", path, "--tz", "Asia/Tokyo").stdout
+    assert "Sun 15 Mar 2026 21:00 to Mon 16 Mar 2026 00:00" in printed
+    assert "1 low: 15 minutes or more under 3.9." in printed
+    assert re.search(r"Sun 15 Mar 2026 23:25 +3\.3 +15 min +\d+ min before", printed)
+    assert "1 shorter dip, down to 3.6" in printed
+    assert re.findall(r"^  (\w+) +\d of 1 +\d of 1", printed, re.M) == list(Sensitivity)
+    assert "mg/dL" not in printed
+    assert "not a medical device" in printed
+
+
+def test_the_page_is_written_beside_the_json_lines_and_never_over_the_export(trace, tmp_path):
+    page, export = tmp_path / "report.html", trace.read_text()
+    assert replayed_lines(trace, "--html", page)[-1]["status"] == "ok"
+    assert "What each sensitivity would have done" in page.read_text()
+    assert "--html: that is the export" in glucast("replay", trace, "--html", trace).stderr
+    assert trace.read_text() == export
+
+
+def test_one_reading_is_a_report_too(tmp_path):
+    path = tmp_path / "one.csv"
+    path.write_text("time,glucose\n2026-03-15T12:00:00Z,50\n")
+    done = glucast("replay", path)
+    assert (done.returncode, "1 shorter dip, down to 50" in done.stdout) == (0, True)
 
 
 def test_an_earlier_sensitivity_warns_sooner(trace):

@@ -2,8 +2,7 @@
 
 import gc
 import sys
-from collections.abc import Iterator
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 from zoneinfo import ZoneInfo
@@ -20,14 +19,13 @@ from glucast.commands.file_options import (
     zone_for,
 )
 from glucast.commands.serve import ModelsOption
-from glucast.core.alarms.state import USUAL_KINDS, Kind, Sensitivity
+from glucast.core.alarms.state import Sensitivity
 from glucast.core.errors import GlucastError
+from glucast.core.units import Unit
 from glucast.formats import Export, Record
 
 if TYPE_CHECKING:
-    from glucast.core.alarms.scoring import AlarmScore
     from glucast.engine.patient_settings import PatientSettings
-    from glucast.replay.record import Replayed
 
 
 def replay(
@@ -52,13 +50,25 @@ def replay(
     night_low_threshold: Annotated[float | None, typer.Option(help="In mg/dL.")] = None,
     high_threshold: Annotated[float | None, typer.Option(help="Alarm above this mg/dL.")] = None,
     high_minutes: Annotated[float | None, typer.Option(help="[default: 60]")] = None,
+    display_unit: Annotated[
+        Unit | None, typer.Option(case_sensitive=False, help="[default: the file's]")
+    ] = None,
+    html: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write the report, with charts, as one web page."),
+    ] = None,
     json: Annotated[bool, typer.Option("--json", help="One line for each reading.")] = False,
 ) -> None:
     """Run a file through the live forecasts and alarms, without a server."""
+    from glucast.dashboard.single_file import single_file
     from glucast.inference.catalog import Catalog
     from glucast.replay.record import replay_record
     from glucast.replay.report import json_lines
+    from glucast.replay.summary import summarise_replay, unit_of
+    from glucast.replay.text import as_text
 
+    if html and html.exists() and file.exists() and html.samefile(file):
+        raise GlucastError("--html: that is the export itself; name another file")
     # Millions of small objects and no cycles: looking for some only takes time.
     gc.disable()
     catalog = Catalog(models)
@@ -78,11 +88,19 @@ def replay(
     }
     settings = _settings(model, alarms, zone)
     replayed = replay_record(catalog, record.readings, record.events, settings, zone, render=json)
+    if html or not json:
+        shown_in = display_unit or unit or unit_of(replayed.readings)
+        summary = summarise_replay(replayed, settings, export.layout, zone_for(tz) or UTC, shown_in)
+        text = as_text(summary)
+    if html:
+        data = summary.for_page(replayed.readings, record.events)
+        html.write_text(single_file("replay-page.js", data, text), encoding="utf-8")
+        typer.echo(f"Wrote {html}; open it in a browser.", err=True)
     if json:
         sys.stdout.buffer.writelines(json_lines(replayed))
         sys.stdout.flush()
     else:
-        typer.echo("\n".join(_summary(replayed, settings, export.layout)))
+        typer.echo(text)
 
 
 def _given(fields: dict[str, Any]) -> dict[str, Any] | None:
@@ -119,48 +137,3 @@ def _chosen(export: Export, patient: str | None) -> Record:
     if not len(export.people[patient].readings):
         raise GlucastError("the file holds no glucose readings to replay")
     return export.people[patient]
-
-
-def _summary(replayed: "Replayed", settings: "PatientSettings", layout: str) -> Iterator[str]:
-    from glucast.engine.times import rfc3339
-    from glucast.replay import report
-
-    first, last = map(rfc3339, replayed.readings.time_ms[[0, -1]].tolist())
-    yield f"{len(replayed.readings):,} readings ({layout}), {first} to {last}"
-    yield f"\nForecasts by {settings.model_name}; errors in mg/dL"
-    if stood_in := sum(replayed.gave_way):
-        yield f"  The default model stood in for {stood_in:,} readings."
-    yield f"  {'ahead':<8}{'scored':>8}{'RMSE':>8}{'last value':>12}{'in 90% band':>13}"
-    for each in report.accuracies(replayed):
-        yield (
-            f"  {f'{each.horizon_minutes} min':<8}{each.count:>8,}{_shown(each.rmse, '.1f'):>8}"
-            f"{_shown(each.last_value_rmse, '.1f'):>12}{_shown(each.coverage, '.0%'):>13}"
-        )
-
-    chosen = settings.alarms.sensitivity
-    raised = report.alarms_raised(replayed)
-    kinds = Kind if settings.alarms.high else USUAL_KINDS
-    yield f"\nAlarms raised at {chosen}: " + ", ".join(f"{raised[kind]} {kind}" for kind in kinds)
-    scores = report.alarm_scores(replayed, settings.alarm_settings)
-    threshold = settings.alarms.low_threshold
-    yield f"\n{scores[chosen].events} lows below {threshold:g} in {scores[chosen].days:.1f} days"
-    yield "  sensitivity    warned  15 min ahead  median lead  false alarms a day"
-    for sensitivity, score in scores.items():
-        yield _score_row(sensitivity, score)
-    for part, part_score in (("day", scores[chosen].day), ("night", scores[chosen].night)):
-        if part_score:
-            yield _score_row(f"{chosen}, {part}", part_score)
-    yield "\nPeople treat coming lows, so some false alarms were right. Not a medical device."
-
-
-def _score_row(name: str, score: "AlarmScore") -> str:
-    lead = score.median_lead_minutes
-    return (
-        f"  {name:<16}{_shown(score.warned, '.0%'):>5}{_shown(score.warned_15, '.0%'):>14}"
-        f"{'-' if lead is None else f'{lead:.0f} min':>13}"
-        f"{_shown(score.false_alarms_per_day, '.2f'):>20}"
-    )
-
-
-def _shown(value: float | None, spec: str) -> str:
-    return "-" if value is None else format(value, spec)

@@ -94,7 +94,7 @@ class Draft:
             audience = [
                 (owner, hook)
                 for owner, hook in hooks
-                if (not hook.after_minutes or hook.id in told) and _wants(hook, kinds)
+                if (not hook.after_minutes or hook.id in told) and wants(hook, kinds)
             ]
             self._tell(audience, notification)
             later = [hook.id for _, hook in audience if hook.after_minutes]
@@ -122,7 +122,7 @@ class Draft:
         turns = [
             (unanswered.turn_ms(hook.after_minutes), (owner, hook))
             for owner, hook in hooks
-            if hook.id not in wait.told and _wants(hook, kinds)
+            if hook.id not in wait.told and wants(hook, kinds)
         ]
         if due := [addressee for turn_ms, addressee in turns if turn_ms <= self.now_ms]:
             self._tell(due, notification, wait.since_ms)
@@ -188,7 +188,7 @@ class Draft:
         return message_id
 
 
-def _wants(hook: Webhook, kinds: set[Kind]) -> bool:
+def wants(hook: Webhook, kinds: set[Kind]) -> bool:
     # Nobody who asks to be woken by a low means to sleep through an urgent one.
     implied = hook.is_phone and Kind.URGENT_LOW in kinds and Kind.LOW in hook.kinds
     return implied or not kinds.isdisjoint(hook.kinds)

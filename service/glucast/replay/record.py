@@ -7,7 +7,7 @@ from itertools import repeat
 import numpy as np
 
 from glucast.core.alarms.replay import Moment, replay_alarms
-from glucast.core.alarms.state import Risk, Sensitivity
+from glucast.core.alarms.state import AlarmSettings, Risk, Sensitivity
 from glucast.core.deduplication import distinct
 from glucast.core.records import Events, Floats, Readings
 from glucast.core.windows import windows_of_record
@@ -23,11 +23,11 @@ class Replayed:
     """One row for each distinct reading."""
 
     readings: Readings
-    utc_offset_minutes: Floats
     mean_mgdl: Floats
     std_mgdl: Floats
     gave_way: list[bool]  # whether the default model stood in for the chosen one
     risks: dict[Sensitivity, list[Risk | None]]
+    in_force: list[AlarmSettings]
     moments: list[Moment]
     stored_forecasts: list[bytes]  # empty unless asked for
 
@@ -63,16 +63,15 @@ def replay_record(
         for sensitivity, so_far in risks.items():
             so_far += predictions.alarm_risks(repeat(sensitivity))
     chosen_risks = [risks[each.alarms.sensitivity][row] for row, each in enumerate(in_force)]
-    moments = list(
-        replay_alarms(readings, chosen_risks, (each.alarm_settings for each in in_force))
-    )
+    alarm_settings = [each.alarm_settings for each in in_force]
+    moments = list(replay_alarms(readings, chosen_risks, alarm_settings))
     return Replayed(
         readings,
-        offsets,
         np.concatenate(means),
         np.concatenate(stds),
         gave_way,
         risks,
+        alarm_settings,
         moments,
         [noting_alarm(each, at.state) for each, at in zip(rendered, moments, strict=False)],
     )

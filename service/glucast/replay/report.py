@@ -1,19 +1,33 @@
-"""What a replay shows: a line for each reading, or a summary."""
+"""What a replay found: a line for each reading, the forecasts' errors, and the alarms."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import orjson
 
 from glucast.core.accuracy import SCORED_MINUTES, Accuracy, summarise
-from glucast.core.alarms.scoring import AlarmScore, score_risks
-from glucast.core.alarms.state import AlarmSettings, Kind, NotificationType, Sensitivity
+from glucast.core.alarms.replay import Moment, replay_alarms
+from glucast.core.alarms.review import RaisedAlarm, review_lows
+from glucast.core.alarms.scoring import score_alarms
+from glucast.core.alarms.state import NotificationType, Sensitivity
 from glucast.core.forecast import HORIZONS_MINUTES, INTERVAL_STDS
+from glucast.core.records import Readings
 from glucast.core.resampling import measured_at
 from glucast.core.units import MINUTE_MS
 from glucast.engine.forecast_json import forecast_object
 from glucast.replay.record import Replayed
+
+IN_TIME_MINUTES = 15
+
+
+class Trial(NamedTuple):
+    """Counts, for one sensitivity."""
+
+    sensitivity: Sensitivity
+    warned: int
+    warned_in_time: int
+    false_alarms: int
 
 
 def json_lines(replayed: Replayed) -> Iterator[bytes]:
@@ -40,24 +54,36 @@ def accuracies(replayed: Replayed) -> list[Accuracy]:
     return found
 
 
-def alarms_raised(replayed: Replayed) -> Counter[Kind]:
-    return Counter(
-        notification.alarm.kind
-        for moment in replayed.moments
-        for _, notification in moment.sent
-        if notification.type is NotificationType.RAISED
-    )
+def alarms_raised(readings: Readings, moments: Sequence[Moment]) -> list[RaisedAlarm]:
+    """As the service's alarm history would have them, oldest first."""
+    raised: dict[int, RaisedAlarm] = {}
+    before: set[int] = set()
+    for time_ms, moment in zip(readings.time_ms.tolist(), moments, strict=True):
+        # An alarm for silence starts and ends between two readings, so only `sent` has it.
+        for alarm in (*(each.alarm for _, each in moment.sent), *moment.state.standing):
+            raised.setdefault(alarm.number, RaisedAlarm(alarm.kind, alarm.since_ms, None))
+            before.add(alarm.number)
+        standing = {alarm.number for alarm in moment.state.standing}
+        for number in before - standing:
+            raised[number] = raised[number]._replace(ended_ms=time_ms)
+        before = standing
+    return list(raised.values())
 
 
-def alarm_scores(replayed: Replayed, settings: AlarmSettings) -> dict[Sensitivity, AlarmScore]:
-    """How each sensitivity would have done on this record."""
-    scores = {}
+def trials(replayed: Replayed, threshold_mgdl: float) -> list[Trial]:
+    """How each sensitivity would have done on this record, used by day and by night."""
+    readings, found = replayed.readings, []
     for sensitivity, risks in replayed.risks.items():
-        # As a multiple of the level, since a model that gives way brings the default's levels.
-        multiples = np.array(
-            [np.nan if risk is None else risk.probability / risk.level for risk in risks]
-        )
-        scores[sensitivity] = score_risks(
-            replayed.readings, multiples, 1, settings, replayed.utc_offset_minutes
-        )
-    return scores
+        moments = list(replay_alarms(readings, risks, replayed.in_force))
+        lows = review_lows(readings, alarms_raised(readings, moments), threshold_mgdl)
+        leads = [low.lead_minutes for low in lows if low.lead_minutes is not None]
+        sent = [
+            (time_ms, notification.alarm.kind)
+            for moment in moments
+            for time_ms, notification in moment.sent
+            if notification.type is not NotificationType.CLEARED
+        ]
+        false_alarms = score_alarms(readings, sent, threshold_mgdl).false_alarms
+        in_time = sum(lead >= IN_TIME_MINUTES for lead in leads)
+        found.append(Trial(sensitivity, len(leads), in_time, false_alarms))
+    return found

@@ -27,6 +27,7 @@ from glucast.inference.catalog import Catalog
 from glucast.outbound.targets import ForbiddenTargetError, parse_url
 from glucast.server.logs import configure_logs
 from glucast.server.protocol import HttpProtocol
+from glucast.server.welcome import print_sign_in_link
 from glucast.server.worker import create_app
 from glucast.settings import ADMIN_TOKEN_FILE, Settings
 from glucast.store.connection import Connection, StoreUnavailableError
@@ -55,6 +56,8 @@ def run_service(settings: Settings) -> None:
         listener = stack.enter_context(listen(settings.host, settings.port))
         config = uvicorn_config(partial(_worker_app, settings), settings.workers)
         log.info("serving on %s", base_url(listener))
+        if settings.admin_token:
+            print_sign_in_link(listener, settings.admin_token.get_secret_value())
         if settings.workers == 1:
             uvicorn.Server(config).run([listener])
         else:

@@ -9,11 +9,10 @@ import numpy as np
 from glucast.core.alarms.replay import replay_alarms
 from glucast.core.alarms.state import SEVERITY, AlarmSettings, Kind, NotificationType, Risk
 from glucast.core.forecast import NIGHT_END_MS
+from glucast.core.low_events import low_events
 from glucast.core.records import Flags, Floats, Ints, Readings
-from glucast.core.resampling import MAX_GAP_MS
-from glucast.core.units import DAY_MS, HOUR_MS, MINUTE_MS, STEP_MS
+from glucast.core.units import DAY_MS, HOUR_MS, MINUTE_MS
 
-_EVENT_POINTS = 3  # 15 minutes, as in the consensus of Battelino 2023
 _SETTLING_MS = 30 * MINUTE_MS
 _WARNING_MS = HOUR_MS
 _LEAD_15_MINUTES = 14.5  # readings come a few seconds early or late
@@ -74,26 +73,9 @@ class AlarmScore:
 
 def low_event_onsets_ms(readings: Readings, low_threshold_mgdl: float = 70) -> Ints:
     """An event starts with three 5-minute points below the threshold, and ends with three not."""
-    time_ms = readings.time_ms
-    if not len(time_ms):
-        return time_ms
-    # Each stretch between gaps has its own grid. They are laid end to end.
-    firsts = np.flatnonzero(np.diff(time_ms, prepend=-np.inf) > MAX_GAP_MS)
-    points = (time_ms[np.append(firsts[1:], 0) - 1] - time_ms[firsts]) // STEP_MS + 1
-    stretch = np.repeat(np.arange(len(firsts)), points)
-    place = np.arange(len(stretch)) - (np.cumsum(points) - points)[stretch]
-    grid_ms = time_ms[firsts][stretch] + place * STEP_MS
-    below = np.interp(grid_ms, time_ms, readings.mgdl) < low_threshold_mgdl
-    ahead = sum(
-        (np.roll(below, -step) for step in range(_EVENT_POINTS)), np.zeros(len(below), "i1")
-    )
-    whole = place + _EVENT_POINTS <= points[stretch]
-    turns = np.flatnonzero(whole & ((ahead == 0) | (ahead == _EVENT_POINTS)))
-    is_low = ahead[turns] > 0
-    was_low = np.roll(is_low, 1) & (np.diff(stretch[turns], prepend=-1) == 0)
-    starts = turns[is_low & ~was_low]
+    events = low_events(readings, low_threshold_mgdl)
     # Nothing could have warned of a low that the stretch begins in or just before.
-    return np.asarray(grid_ms[starts[place[starts] * STEP_MS >= _SETTLING_MS]])
+    return events.onset_ms[events.onset_ms - events.stretch_ms >= _SETTLING_MS]
 
 
 def goes_low(readings: Readings, at_ms: Ints, within_ms: int, threshold_mgdl: float) -> Flags:

@@ -1,6 +1,8 @@
 import { mark, noteServerTime } from "./clock.js";
 
 const TIMEOUT_MS = 8_000;
+// The service tries a new source for up to 25 seconds.
+const CHANGE_TIMEOUT_MS = 30_000;
 const UPLOAD_TIMEOUT_MS = 300_000;
 
 /** `status` is 0 when no answer came. */
@@ -13,16 +15,23 @@ export class ApiError extends Error {
 
 export const patientPath = (id) => `patients/${encodeURIComponent(id)}`;
 
-/** Returns `call(method, path, {query, body})`, for paths below /v1. */
+// Relative, so that the page works under a proxy's path prefix.
+const urlOf = (path) => new URL(path, new URL("v1/", document.baseURI));
+
+/** Paths lie below /v1. `call` gives a reply's JSON, and `open` a reply that goes on arriving. */
 export function connect(token) {
   // A header holds bytes; the service reads the token's as UTF-8.
   const authorization = `Bearer ${String.fromCharCode(...new TextEncoder().encode(token))}`;
+  const open = (path, signal) =>
+    fetch(urlOf(path), { headers: { authorization }, cache: "no-store", signal });
 
-  return async function call(method, path, { query = {}, body } = {}) {
-    // Relative, so that the page works under a proxy's path prefix.
-    const url = new URL(`v1/${path}`, document.baseURI);
-    for (const [name, value] of Object.entries(query)) if (value) url.searchParams.set(name, value);
+  async function call(method, path, { query = {}, body } = {}) {
+    const url = urlOf(path);
+    for (const [name, values] of Object.entries(query)) {
+      for (const value of [values].flat()) if (value) url.searchParams.append(name, value);
+    }
     const isFile = body instanceof Blob;
+    const usualMs = method === "GET" ? TIMEOUT_MS : CHANGE_TIMEOUT_MS;
     const headers = { authorization };
     if (body) headers["content-type"] = isFile ? "application/octet-stream" : "application/json";
     const askedAt = mark();
@@ -33,7 +42,7 @@ export function connect(token) {
         headers,
         body: isFile ? body : JSON.stringify(body),
         cache: "no-store",
-        signal: AbortSignal.timeout(isFile ? UPLOAD_TIMEOUT_MS : TIMEOUT_MS),
+        signal: AbortSignal.timeout(isFile ? UPLOAD_TIMEOUT_MS : usualMs),
       });
       text = await reply.text();
     } catch {
@@ -46,7 +55,9 @@ export function connect(token) {
     if (reply.status !== 204 && !content) throw new ApiError(0, "something else answered");
     if (method === "GET") noteServerTime(reply.headers.get("date"), askedAt);
     return content;
-  };
+  }
+
+  return { call, open };
 }
 
 // A proxy or a Wi-Fi portal may answer in the service's place, with a page of its own.

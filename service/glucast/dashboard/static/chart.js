@@ -7,18 +7,38 @@ import { MINUTE_MS, glucose, reading } from "./format.js";
 const NEAR_MS = 2.5 * MINUTE_MS;
 const EVENT_WORDS = { carbs: "g carbs", bolus: "U bolus", long_acting: "U long-acting" };
 const KEY_STEPS = { ArrowLeft: -1, ArrowRight: 1, PageDown: -12, PageUp: 12, Home: -1e9, End: 1e9 };
-const LEGEND = [
-  ["Readings", "path", { class: "trace", d: "M1 6h18" }],
-  ["Forecast", "path", { class: "mean", d: "M1 6h18" }],
-  ["90% band", "rect", { class: "band", width: 20, height: 12 }],
-  ["Target range", "rect", { class: "target", width: 20, height: 12 }],
-  ["Carbs", "path", { class: "carbs", d: "M10 1l5 9h-10z" }],
-  ["Insulin", "path", { class: "insulin", d: "M10 1l5 5-5 5-5-5z" }],
-];
+const SYMBOLS = {
+  trace: ["path", { d: "M1 6h18" }],
+  mean: ["path", { d: "M1 6h18" }],
+  carbs: ["path", { d: "M10 1l5 9h-10z" }],
+  insulin: ["path", { d: "M10 1l5 5-5 5-5-5z" }],
+};
+
+/** An entry of a legend. `kind` is the class of what it names, and `tone` that of its group. */
+export function legendKey(name, kind, tone) {
+  const [shape, attributes] = SYMBOLS[kind] ?? ["rect", { width: 20, height: 12 }];
+  const symbol = svg(shape, { ...attributes, class: kind });
+  return el("li", {}, svg("svg", { width: 20, height: 12, class: tone }, symbol), name);
+}
+
+function legendOf({ ahead, events }, ifTreated) {
+  const tone = ifTreated && "muted";
+  return [
+    legendKey("Readings", "trace"),
+    ahead.length > 0 && [
+      legendKey(ifTreated ? "Forecast, if treated" : "Forecast", "mean", tone),
+      legendKey("Likely range (9 times in 10)", "band", tone),
+    ],
+    legendKey("Target range", "target"),
+    events.some((each) => each.type === "carbs") && legendKey("Carbs", "carbs"),
+    events.some((each) => each.type !== "carbs") && legendKey("Insulin", "insulin"),
+  ];
+}
 
 export function glucoseChart(controls) {
   const readout = el("p", { class: "readout", role: "status" });
   const caption = el("p", { class: "readout hint" });
+  const legend = el("ul", { class: "legend", "aria-hidden": "true" });
   const drawing = svg("g");
   const cursor = svg("g", { class: "cursor" });
   const picture = svg("svg", { "aria-hidden": "true" }, drawing, cursor);
@@ -41,7 +61,8 @@ export function glucoseChart(controls) {
   function draw(next) {
     const [width, height] = [frame.clientWidth, frame.clientHeight];
     const { readings, forecast, unit, lowMgdl, clock, endMs } = next;
-    const from = [readings, forecast, unit, lowMgdl, clock, Math.floor(endMs / MINUTE_MS), width];
+    const minute = Math.floor(endMs / MINUTE_MS);
+    const from = [readings, forecast, unit, lowMgdl, clock, minute, width, height];
     scene = next;
     if (!width || drawnFrom?.every((each, index) => each === from[index])) return;
     drawnFrom = from;
@@ -56,10 +77,10 @@ export function glucoseChart(controls) {
     };
     const plotted = plot({ ...next, ...series }, width, height);
     scales = plotted;
-    points = readoutPoints(series, unit);
+    points = readoutPoints(series, unit, next.ifTreated);
+    show(legend, legendOf(series, next.ifTreated));
     drawing.replaceChildren(plotted.node);
-    const until = next.isPast ? `Old readings, up to ${clock.dated(endMs)}. ` : "";
-    show(caption, `${until}${unit}, times in ${clock.zone}`);
+    show(caption, `${next.caption ?? ""}${unit}, times in ${clock.zone}`);
     choose(chosenMs);
   }
 
@@ -93,20 +114,18 @@ export function glucoseChart(controls) {
   }
 
   new ResizeObserver(() => scene && draw(scene)).observe(frame);
-  const key = ([name, shape, attributes]) =>
-    el("li", {}, svg("svg", { width: 20, height: 12 }, svg(shape, attributes)), name);
   const node = el(
     "div",
     { class: "chart" },
     el("div", { class: "chart-top" }, readout, caption, controls),
     frame,
-    el("ul", { class: "legend", "aria-hidden": "true" }, LEGEND.map(key)),
+    legend,
   );
   return { node, draw };
 }
 
 /** A meal or a dose joins the reading at its time, or stands alone where there is none. */
-function readoutPoints({ readings, ahead, events }, unit) {
+function readoutPoints({ readings, ahead, events }, unit, ifTreated) {
   const points = readings.map(({ ms, value }) => ({
     ms,
     mgdl: value,
@@ -120,7 +139,8 @@ function readoutPoints({ readings, ahead, events }, unit) {
   }
   for (const { ms, mean, lower, upper } of ahead) {
     const band = `${glucose(lower, unit)}–${glucose(upper, unit)}`;
-    points.push({ ms, mgdl: mean, text: `forecast ${glucose(mean, unit)} ${unit} (90%: ${band})` });
+    const text = `forecast${ifTreated ? ", if treated," : ""} ${glucose(mean, unit)} ${unit}`;
+    points.push({ ms, mgdl: mean, text: `${text} (likely ${band})` });
   }
   return points.sort((one, other) => one.ms - other.ms);
 }

@@ -1,10 +1,17 @@
 // What a forecast object may still be taken to say, and the words for it.
 
 import { serverNowMs } from "./clock.js";
-import { MINUTE_MS } from "./format.js";
+import { MINUTE_MS, isBeyondSensor } from "./format.js";
 
 // The service's own limit. It is applied here too, because an answer goes on ageing.
 const FRESH_MS = 20 * MINUTE_MS;
+// Two missed readings of a 5-minute sensor.
+const LATE_MS = 11 * MINUTE_MS;
+// From this chance of a low on, the page leads with it even if no alarm is on.
+const NOTABLE_RISK = 0.2;
+// It does so too when the present trend would reach the threshold within this time.
+const NEAR_MINUTES = 15;
+export const URGENT_MGDL = 54;
 export const TARGET_TOP_MGDL = 180;
 
 export const ALARMS = {
@@ -12,7 +19,25 @@ export const ALARMS = {
   low: { name: "Low", sign: "▼", tone: "danger", rank: 5 },
   predicted_low: { name: "Low predicted", sign: "▽", tone: "caution", rank: 4 },
   no_data: { name: "No data", sign: "∅", tone: "silent", rank: 3 },
+  high: { name: "High", sign: "▲", tone: "caution", rank: 1 },
 };
+const LOW_KINDS = ["urgent_low", "low", "predicted_low"];
+export const USUAL_KINDS = [...LOW_KINDS, "no_data"];
+
+// Why `no_data` is on: [in short, what to do].
+const REASONS = {
+  late: ["Readings are late", "They arrive too late to warn of a low. Check the phone's network."],
+  rejected: ["Readings are refused", "Check the clock and the unit of the app that sends them."],
+  clock: [
+    "Readings have the wrong time",
+    "Their age is unknown. Check the clock and time zone of the phone, and of this server.",
+  ],
+  frozen: [
+    "Sensor may be stuck",
+    "It has given one value for two hours, so no low can be seen.",
+  ],
+};
+const SILENT = ["No data", "No low can be seen. Check the sensor and the phone that reads it."];
 
 // [at least this many mg/dL a minute, arrow, words]
 const TRENDS = [
@@ -27,28 +52,75 @@ const TRENDS = [
 
 export const alarmKind = (kind) => ALARMS[kind] ?? { ...ALARMS.predicted_low, name: kind };
 
+export function alarmWords({ kind, reason }) {
+  const [name, advice] = kind === "no_data" ? (REASONS[reason] ?? SILENT) : [alarmKind(kind).name];
+  return { name, advice };
+}
+
+export const isAboutLows = ({ kind }) => LOW_KINDS.includes(kind);
+
+/** The forecast names the foremost alarm; a low, a silence and a high can stand side by side. */
+export function standingAlarms({ alarm }, history) {
+  if (!alarm) return [];
+  const track = (each) => (isAboutLows(each) ? "lows" : each.kind);
+  const others = history
+    .filter((each) => each.state === "standing" && track(each) !== track(alarm))
+    .map((each) => ({ ...each, acknowledged: each.acknowledged_at !== null }));
+  return [alarm, ...others];
+}
+
+/** The low threshold in force at a time; the night may have its own. */
+export function thresholdAt({ settings: { alarms }, clock }, ms) {
+  const { night } = alarms;
+  if (!night?.low_threshold) return alarms.low_threshold;
+  const time = clock.timeOfDay(ms);
+  const [started, ended] = [time >= night.from, time >= night.to];
+  const isNight = night.from < night.to ? started && !ended : started || !ended;
+  return isNight ? night.low_threshold : alarms.low_threshold;
+}
+
+/** Whether a low is here or near. The forecast's means then assume that it is treated. */
+export const lowIsNear = ({ current, alarm, warnings, low_risk }, lowMgdl) =>
+  current.value + NEAR_MINUTES * Math.min(current.rate_per_minute, 0) < lowMgdl ||
+  Boolean(alarm && isAboutLows(alarm)) ||
+  warnings.includes("assumes_treatment") ||
+  low_risk?.within_30 >= NOTABLE_RISK;
+
 export const isSimulated = (patientId) => patientId.startsWith("simulated-");
 
 export const ageMs = (forecast) => serverNowMs() - Date.parse(forecast.current.time);
+
+/** The service calls a reading stale although it looks recent only when its time is wrong. */
+export const isMisdated = (forecast) =>
+  forecast.status === "stale" && ageMs(forecast) < FRESH_MS - MINUTE_MS;
+
+export const isLate = (forecast) => ageMs(forecast) > LATE_MS;
 
 /** Why the forecast's numbers must not be shown as current; null when they may be. */
 export function whyNotCurrent(forecast, connected) {
   if (!connected) return "No connection";
   if (!forecast.current) return "No readings yet";
-  return forecast.status === "ok" && ageMs(forecast) <= FRESH_MS ? null : "Stale";
+  const { alarm, status } = forecast;
+  if (isMisdated(forecast)) return REASONS.clock[0];
+  const cause = alarm?.kind === "no_data" && REASONS[alarm.reason]?.[0];
+  if (status !== "ok" || ageMs(forecast) > FRESH_MS) return cause || "Out of date";
+  return cause && alarm.reason !== "late" ? cause : null;
 }
 
-export function trend(mgdlPerMinute) {
+export function trend({ value, rate_per_minute: mgdlPerMinute }) {
+  if (isBeyondSensor(value)) {
+    return { arrow: "", words: `Too ${value < URGENT_MGDL ? "low" : "high"} for the sensor` };
+  }
   if (mgdlPerMinute === null) return { arrow: "", words: "Trend unknown" };
   const [, arrow, words] = TRENDS.find(([least]) => mgdlPerMinute >= least);
   return { arrow, words };
 }
 
-/** Alarms, then those who have gone stale, then the chance of a low. Higher is worse. */
+/** Lows and silence, then those out of date, highs, and the chance of a low. Higher is worse. */
 export function concern(forecast) {
   const risk = forecast.low_risk?.within_30 ?? forecast.low_risk?.within_60;
-  if (forecast.alarm) return alarmKind(forecast.alarm.kind).rank + (risk ?? 0) / 2;
-  if (!forecast.current) return -1;
+  const alarmed = forecast.alarm ? alarmKind(forecast.alarm.kind).rank + (risk ?? 0) / 2 : -1;
+  if (!forecast.current) return alarmed;
   // A risk that is not known is not a small one.
-  return whyNotCurrent(forecast, true) || risk == null ? 2 : risk;
+  return Math.max(alarmed, whyNotCurrent(forecast, true) || risk == null ? 2 : risk);
 }

@@ -41,6 +41,9 @@ export const card = (title, ...children) =>
 
 export const hint = (...text) => el("p", { class: "hint" }, text);
 
+/** `tone` is success, warning or failure. */
+export const notice = (tone, ...text) => el("p", { class: tone }, text);
+
 export const tag = (text, tone = "") => el("span", { class: `tag ${tone}` }, text);
 
 export const button = (text, key, onclick, attributes = {}) =>

@@ -2,6 +2,9 @@
 
 export const MINUTE_MS = 60_000;
 export const HOUR_MS = 60 * MINUTE_MS;
+export const DAY_MS = 24 * HOUR_MS;
+// Every zone's offset is a whole number of these.
+export const QUARTER_HOUR_MS = 15 * MINUTE_MS;
 export const MGDL = "mg/dL";
 export const MMOL = "mmol/L";
 export const UNITS = [MGDL, MMOL].map((unit) => [unit, unit]);
@@ -15,6 +18,8 @@ export const glucose = (mgdl, unit, extraDigits = 0) =>
   (mgdl / mgdlPer(unit)).toFixed((unit === MMOL ? 1 : 0) + extraDigits);
 
 /** Sensors give no number beyond their range. */
+export const isBeyondSensor = (mgdl) => mgdl <= SENSOR_LOW_MGDL || mgdl === SENSOR_HIGH_MGDL;
+
 export function reading(mgdl, unit) {
   if (mgdl <= SENSOR_LOW_MGDL) return `<${glucose(SENSOR_LOW_MGDL + 1, unit)}`;
   return mgdl === SENSOR_HIGH_MGDL ? `>${glucose(mgdl - 1, unit)}` : glucose(mgdl, unit);
@@ -55,12 +60,33 @@ export function wallClock(zone) {
 }
 
 function newWallClock(timeZone) {
-  const hours = { timeZone, hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
-  const time = new Intl.DateTimeFormat("en-GB", hours);
-  const dated = new Intl.DateTimeFormat("en-GB", { ...hours, day: "numeric", month: "short" });
+  const formatter = (options, locale) => {
+    const format = new Intl.DateTimeFormat(locale, { timeZone, ...options });
+    return (when) => format.format(new Date(when));
+  };
+  const { hour12 } = new Intl.DateTimeFormat(undefined, { hour: "numeric" }).resolvedOptions();
+  const hours = { hour: hour12 ? "numeric" : "2-digit", minute: "2-digit" };
+  const date = { day: "numeric", month: "short" };
+  // Swedish writes a moment as 2026-03-15 13:40.
+  const stamp = formatter({ dateStyle: "short", timeStyle: "short" }, "sv-SE");
+  const dayOf = (when) => stamp(when).slice(0, 10);
   return {
-    zone: timeZone ?? time.resolvedOptions().timeZone,
-    time: (when) => time.format(new Date(when)),
-    dated: (when) => dated.format(new Date(when)),
+    zone: timeZone ?? deviceZone(),
+    time: formatter(hours),
+    hour: formatter(hour12 ? { hour: "numeric" } : hours),
+    dated: formatter({ ...date, ...hours }),
+    date: formatter({ ...date, weekday: "short", year: "numeric" }),
+    timeOfDay: (when) => stamp(when).slice(-5),
+    dayOf,
+    /** A day is not always 24 hours long, and does not always start at 00:00. */
+    startOf(day) {
+      let ms = Date.parse(day) - 15 * HOUR_MS;
+      while (dayOf(ms) < day) ms += QUARTER_HOUR_MS;
+      return ms;
+    },
   };
 }
+
+/** Days are written as 2026-03-15. */
+export const daysAfter = (day, count) =>
+  new Date(Date.parse(day) + count * DAY_MS).toISOString().slice(0, 10);

@@ -1,4 +1,4 @@
-import { el, hint, show } from "./dom.js";
+import { el, hint, notice, show } from "./dom.js";
 
 let fieldsMade = 0;
 
@@ -27,6 +27,40 @@ export function checkboxes(legend, options) {
   };
 }
 
+/** Radio buttons that each show fields of their own. An option is {name, fields}. */
+export function alternatives(legend, options) {
+  const name = `choice-${++fieldsMade}`;
+  const fields = el("div", { class: "stack" });
+  let chosen;
+  const choose = (option) => show(fields, (chosen = option).fields);
+  const label = (option, at) => {
+    const onchange = () => {
+      fields.replaceChildren();
+      choose(option);
+    };
+    const radio = el("input", { type: "radio", name, checked: at === 0, onchange });
+    return el("label", { class: "check" }, radio, option.name);
+  };
+  choose(options[0]);
+  const choices = el("fieldset", {}, el("legend", {}, legend), options.map(label));
+  return { nodes: [choices, fields], chosen: () => chosen };
+}
+
+export const input = (attributes) =>
+  el("input", { autocomplete: "off", autocapitalize: "none", spellcheck: "false", ...attributes });
+
+/** A browser must not fill in the password that it holds for this site. */
+export const secretInput = (required) =>
+  input({ type: "password", autocomplete: "new-password", required });
+
+/** The controls' values by name, without those left empty. */
+export const filledIn = (controls) =>
+  Object.fromEntries(
+    Object.entries(controls)
+      .filter(([, control]) => control.value.trim())
+      .map(([name, { type, value }]) => [name, type === "password" ? value : value.trim()]),
+  );
+
 export function zoneSelect(chosen, ...firstOptions) {
   const zones = new Set([chosen, "UTC", ...Intl.supportedValuesOf("timeZone")].filter(Boolean));
   return select([...firstOptions, ...[...zones].sort().map((zone) => [zone, zone])], chosen);
@@ -43,7 +77,7 @@ export function outcome() {
     try {
       show(node, await action());
     } catch (error) {
-      show(node, el("p", { class: "failure" }, `That did not work: ${error.message}`));
+      show(node, notice("failure", `That did not work: ${error.message}`), error.help);
     } finally {
       busy = false;
     }
@@ -60,9 +94,3 @@ export function form(onsubmit, ...children) {
 }
 
 export const submitButton = (text) => el("button", { class: "primary" }, text);
-
-export function shownOnce(label, secret, help) {
-  const box = el("input", { class: "secret", readonly: true, value: secret });
-  box.addEventListener("focus", () => box.select());
-  return el("div", { class: "once" }, field(label, box, `Copy it now: it is shown once. ${help}`));
-}

@@ -1,9 +1,12 @@
 import { isSimulated } from "./condition.js";
-import { button, card, el, hint } from "./dom.js";
+import { button, card, el, hint, notice } from "./dom.js";
 import { UNITS, counted, deviceZone } from "./format.js";
-import { field, outcome, select, zoneSelect } from "./forms.js";
+import { field, input, outcome, select, zoneSelect } from "./forms.js";
 import { linkTo } from "./route.js";
 
+const LAYOUTS =
+  "Dexcom Clarity, LibreView, CareLink, Glooko, Tandem, CamAPS, mySugr, Apple Health, " +
+  "Nightscout, Tidepool, xDrip+, or a plain CSV file or workbook";
 const FROM_FILE = ["", "As the file shows"];
 
 export function importTab(session, patient) {
@@ -18,6 +21,9 @@ export function importTab(session, patient) {
     ["ymd", "Year first"],
   ]);
   const unit = select([FROM_FILE, ...UNITS]);
+  const columns = input({ placeholder: "glucose=Value; time=Date" });
+  const sensorRows = input({ placeholder: "Type=Sensor" });
+  const listed = ({ value }) => value.split(";").map((each) => each.trim());
   const result = outcome();
   const retry = button("Try the same file again", "retry", () => send(lastFile), { hidden: true });
   let lastFile;
@@ -27,11 +33,16 @@ export function importTab(session, patient) {
     result.run(async () => {
       lastFile = file;
       const query = { tz: zone.value, date_order: order.value, unit: unit.value };
+      Object.assign(query, { column: listed(columns), sensor_rows: listed(sensorRows) });
       try {
         const done = await session.call("POST", `${patient.path}/imports`, { query, body: file });
         retry.hidden = true;
+        // Without a zone, messages to phones would give their times in UTC.
+        if (session.may("manage") && !patient.settings.timezone) {
+          await session.call("PATCH", patient.path, { body: { timezone: zone.value } });
+        }
         session.refresh();
-        return summary(file, done, session.may("read") && linkTo(patient.id));
+        return summary(file, done, session.may("read") && patient.id);
       } catch (error) {
         retry.hidden = false;
         throw error;
@@ -59,20 +70,31 @@ export function importTab(session, patient) {
       },
     },
     el("strong", {}, "Drop an export file here, or choose one"),
-    el("span", {}, "Dexcom Clarity, LibreView, CareLink, Nightscout, Tidepool, xDrip+, plain CSV"),
+    el("span", {}, LAYOUTS),
     chooser,
   );
 
   const node = card(
     "Import a file",
     isSimulated(patient.id) &&
-      el("p", { class: "warning" }, "This patient is simulated. Add a new one for your own data."),
+      notice("warning", "This patient is simulated. Add a new one for your own data."),
     el(
       "div",
       { class: "fields" },
       field("Time zone", zone, "Of the times in the file, where it does not say."),
       field("Date order", order),
       field("Glucose unit", unit),
+    ),
+    el(
+      "details",
+      {},
+      el("summary", {}, "For a table that glucast cannot work out"),
+      el(
+        "div",
+        { class: "fields" },
+        field("Columns", columns, "What a refusal asks for as column. Separate several with ;"),
+        field("Sensor rows", sensorRows, "What a refusal asks for as sensor_rows."),
+      ),
     ),
     dropZone,
     result.node,
@@ -81,7 +103,7 @@ export function importTab(session, patient) {
   return { node };
 }
 
-function summary(file, done, chartLink) {
+function summary(file, done, readableId) {
   const held = done.duplicates + done.events.duplicates;
   const remarks = [
     done.timezone && `Times were read in ${done.timezone}.`,
@@ -92,11 +114,14 @@ function summary(file, done, chartLink) {
     ...done.notes,
   ];
   const amounts = `${counted(done.accepted, "reading")} and ${counted(done.events.accepted, "event")}`;
+  const isNew = done.accepted + done.events.accepted > 0;
+  const headline = isNew ? `Imported ${amounts}` : "Nothing new was imported";
+  const link = (tab, text) => el("a", { href: linkTo(readableId, tab) }, text);
   return el(
     "div",
-    { class: "once" },
-    el("p", {}, el("strong", {}, `Imported ${amounts}`), ` from ${file.name} (${done.layout}).`),
+    { class: isNew ? "once" : "warning" },
+    el("p", {}, el("strong", {}, headline), ` from ${file.name} (${done.layout}).`),
     remarks.filter(Boolean).map((remark) => hint(remark)),
-    chartLink && el("a", { href: chartLink }, "See the chart"),
+    readableId && el("p", {}, link("overview", "See the chart"), " or ", link("report", "the report")),
   );
 }

@@ -11,15 +11,15 @@ const page = document.getElementById("page");
 let endCurrent = () => {};
 
 async function signIn(token) {
-  const call = connect(token);
-  const identity = await call("GET", "me");
+  const api = connect(token);
+  const identity = await api.call("GET", "me");
   endCurrent();
-  endCurrent = startSession(call, identity, signOut);
+  endCurrent = startSession(api, identity, signOut);
 }
 
 function signOut(reason) {
   forget("token");
-  history.replaceState(null, "", location.pathname);
+  if (!reason) history.replaceState(null, "", location.pathname);
   showSignIn(reason);
 }
 
@@ -27,10 +27,12 @@ function showSignIn(reason) {
   endCurrent();
   // The input has no name, so even a plain form submission could not put the token in a URL.
   const token = el("input", { type: "password", required: true, autocomplete: "off" });
-  const stay = el("input", { type: "checkbox" });
+  // On a home screen, each start would otherwise ask again.
+  const isInstalled = matchMedia("(display-mode: standalone)").matches;
+  const stay = el("input", { type: "checkbox", checked: isInstalled });
   const result = outcome();
   const submit = async () => {
-    const given = token.value.trim();
+    const given = tokenIn(token.value.trim()) ?? token.value.trim();
     await signIn(given);
     forget("token");
     remember("token", given, stay.checked);
@@ -40,12 +42,15 @@ function showSignIn(reason) {
     reason && el("p", { class: "failure", role: "alert" }, reason),
     form(
       () => result.run(submit),
-      field("Token", token, "The admin token, or a patient's token."),
+      field("Token", token, "The admin token, a patient's token, or a whole sign-in link."),
       el("label", { class: "check" }, stay, "Stay signed in on this device"),
       submitButton("Sign in"),
     ),
     result.node,
-    hint("The admin token is in the file admin-token, in the service's data folder."),
+    hint(
+      "On a terminal, glucast serve prints a link that signs you in. ",
+      "The admin token is also in the file admin-token, in the service's data folder.",
+    ),
   );
   page.replaceChildren(el("main", { class: "sign-in" }, content));
   document.title = reason ? "Signed out · glucast" : "glucast";
@@ -53,11 +58,16 @@ function showSignIn(reason) {
 }
 
 /** A link carries its token in the fragment, which a browser never sends. */
+function tokenIn(link) {
+  const found = link.match(/#(token=[^&]*)/);
+  return found && new URLSearchParams(found[1].replaceAll("+", "%2B")).get("token");
+}
+
 function takeTokenFromLink() {
-  const found = location.hash.match(/^#token=([^&]*)&?(.*)/);
-  if (!found) return false;
-  history.replaceState(null, "", location.pathname + (found[2] && `#${found[2]}`));
-  const token = new URLSearchParams(`token=${found[1].replaceAll("+", "%2B")}`).get("token");
+  const token = tokenIn(location.hash);
+  if (token === null) return false;
+  const rest = location.hash.replace(/^#token=[^&]*&?/, "");
+  history.replaceState(null, "", location.pathname + (rest && `#${rest}`));
   remember("token", token, false);
   resume(token);
   return true;

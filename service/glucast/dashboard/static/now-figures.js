@@ -1,13 +1,20 @@
 // The large numbers. Unless the reading is current, none of them is shown.
 
-import { TARGET_TOP_MGDL, ageMs, trend } from "./condition.js";
-import { el, hint, tag } from "./dom.js";
-import { MINUTE_MS, age, chance, glucose, reading } from "./format.js";
+import { serverNowMs } from "./clock.js";
+import { TARGET_TOP_MGDL, ageMs, isLate, isMisdated, lowIsNear, trend } from "./condition.js";
+import { el, hint, notice, tag } from "./dom.js";
+import { age, chance, glucose, reading } from "./format.js";
 
-// Two missed readings of a 5-minute sensor.
-const LATE_MS = 11 * MINUTE_MS;
+const AHEAD_MINUTES = [30, 60];
+const OUTLOOK_MINUTES = 120;
+const EVENING = { from: "19:00", to: "02:00" };
+// A smaller chance of a low is shown, but not coloured.
+const RAISED_RISK = 0.2;
 
 const WARNINGS = {
+  sources_disagree:
+    "Two sources disagree. The lower reading is shown, and alarms go by it. " +
+    "Check glucose another way.",
   short_history: "There are few recent readings, so the forecast is less sure.",
   sensor_warm_up: "The sensor is new, and its readings may be off.",
   flat_signal: "The readings have not changed for a long time. The sensor may be stuck.",
@@ -15,30 +22,32 @@ const WARNINGS = {
   forecast_unavailable: "No model answered, so no low can be predicted. Measured lows still alarm.",
 };
 
-export function nowFigures(forecast, notCurrent, lowMgdl, unit, clock) {
-  if (notCurrent) return withheld(forecast, notCurrent, unit, clock);
-  const ahead = [30, 60].map((minutes) => outlook(forecast, minutes, unit));
-  return [current(forecast, lowMgdl, unit, clock), ahead];
+/** `view` holds `lowMgdl`, `unit` and `clock`. */
+export function nowFigures(forecast, notCurrent, view) {
+  if (notCurrent) return withheld(forecast, notCurrent, view);
+  const doubts = el("div", { class: "notes wide" }, warningsOf(forecast));
+  const now = currentValue(forecast, view);
+  if (!lowIsNear(forecast, view.lowMgdl)) {
+    const ahead = AHEAD_MINUTES.map((minutes) => levelTile(forecast, minutes, view));
+    return [now, ahead, doubts, furtherAhead(forecast, view)];
+  }
+  const risks =
+    forecast.current.value < view.lowMgdl
+      ? lowTile(view)
+      : AHEAD_MINUTES.map((minutes) => riskTile(forecast, minutes, view));
+  return [now, risks, doubts, ifTreated(forecast, view)];
 }
 
-export function nowNotes({ model, warnings }) {
-  const warning = (code) => el("p", { class: "warning" }, "Note: ", WARNINGS[code] ?? code);
-  const sources = model?.risk_source && [
-    ` The forecast is from ${model.forecast_source},`,
-    ` and the chance of a low from ${model.risk_source}.`,
-  ];
-  const gaveWay =
-    model?.requested && `, standing in for ${model.requested}, which cannot answer now`;
-  return [
-    warnings.map(warning),
-    model && hint(`Model ${model.name} (${model.version})`, gaveWay, ".", sources),
-  ];
-}
+export const warningsOf = ({ warnings }) =>
+  Object.entries(WARNINGS)
+    .filter(([code]) => warnings.includes(code))
+    .map(([, text]) => notice("warning", text));
 
-function current(forecast, lowMgdl, unit, clock) {
-  const { time, value, rate_per_minute } = forecast.current;
-  const { arrow, words } = trend(rate_per_minute);
-  const range = value < lowMgdl ? tag("Low", "danger") : value > TARGET_TOP_MGDL && tag("High");
+export function currentValue(forecast, { lowMgdl, unit, clock }) {
+  const { time, value } = forecast.current;
+  const { arrow, words } = trend(forecast.current);
+  const isHigh = Math.round(value) > TARGET_TOP_MGDL;
+  const range = value < lowMgdl ? tag("Low", "danger") : isHigh && tag("High", "caution");
   const when = `${age(ageMs(forecast))}, at ${clock.time(time)}`;
   return el(
     "div",
@@ -55,43 +64,111 @@ function current(forecast, lowMgdl, unit, clock) {
       { class: "under" },
       range,
       el("strong", {}, words),
-      ageMs(forecast) > LATE_MS ? tag(when, "caution") : el("span", {}, when),
+      isLate(forecast) ? tag(`Late: ${when}`, "caution") : el("span", {}, when),
     ),
   );
 }
 
-function withheld(forecast, reason, unit, clock) {
-  const last = forecast.current;
-  const text = last
-    ? `The last known was ${reading(last.value, unit)} ${unit}, ${age(ageMs(forecast))} ` +
-      `(${clock.dated(last.time)}). No forecast is shown without a current reading.`
-    : "Import an export file, or give an app a token to upload with.";
+export function withheld(forecast, reason, { lowMgdl, unit, clock }) {
+  const last = forecast?.current;
+  const wasLow = last && last.value < lowMgdl;
+  const text = last && [
+    wasLow && el("b", {}, "The last reading was low. "),
+    `The last known was ${reading(last.value, unit)} ${unit}, `,
+    isMisdated(forecast)
+      ? "and its age is unknown. Check the clock of the phone that sends it."
+      : `${age(ageMs(forecast))} (${clock.dated(last.time)}).`,
+    " Check glucose another way.",
+  ];
   return el(
     "div",
-    { class: "withheld", role: "group", "aria-label": "Current glucose" },
+    { class: `withheld wide ${wasLow ? "was-low" : ""}`, role: "group", "aria-label": "Current glucose" },
     el("strong", {}, last ? `${reason}: no current reading` : reason),
-    el("p", {}, text),
+    el("p", {}, text ?? "No low can be seen until readings arrive."),
   );
 }
 
-function outlook({ forecasts, low_risk }, minutes, unit) {
-  const point = forecasts.find((each) => each.horizon_minutes === minutes);
+const tile = (title, kind, ...children) =>
+  el(
+    "div",
+    { class: `tile ${kind}`, role: "group", "aria-label": title },
+    el("h2", {}, title),
+    children,
+  );
+
+const meter = (risk) => el("progress", { value: risk, max: 1, "aria-hidden": "true" });
+
+const pointAt = (forecasts, minutes) => forecasts?.find((each) => each.horizon_minutes === minutes);
+
+const likely = ({ lower, upper }, unit) =>
+  `likely ${glucose(lower, unit)}–${glucose(upper, unit)}`;
+
+const under = ({ threshold }, unit) => `chance of going under ${glucose(threshold, unit)}`;
+
+function levelTile({ forecasts, low_risk }, minutes, { unit }) {
+  const point = pointAt(forecasts, minutes);
   const risk = low_risk?.[`within_${minutes}`];
-  const title = `In ${minutes} minutes`;
   const level = point && [
     el("span", { class: "number" }, glucose(point.mean, unit)),
-    el("span", {}, `90% band ${glucose(point.lower, unit)}–${glucose(point.upper, unit)}`),
+    el("span", {}, likely(point, unit)),
   ];
+  const odds = risk != null && [el("strong", {}, chance(risk)), ` ${under(low_risk, unit)}`];
+  return tile(
+    `In ${minutes} minutes`,
+    risk >= RAISED_RISK ? "raised" : "",
+    el("p", { class: "level" }, level ?? "No forecast"),
+    odds && meter(risk),
+    el("p", {}, odds || "Chance of a low not known"),
+  );
+}
+
+function riskTile({ low_risk }, minutes, { unit }) {
+  const risk = low_risk?.[`within_${minutes}`];
   const odds = risk != null && [
-    el("strong", {}, chance(risk)),
-    ` chance of going under ${glucose(low_risk.threshold, unit)} by then`,
+    el("p", { class: "number" }, chance(risk)),
+    meter(risk),
+    el("p", {}, under(low_risk, unit)),
   ];
+  return tile(`Within ${minutes} minutes`, "risk raised", odds || "Chance of a low not known");
+}
+
+/** To someone who is low already, the chance of going low says nothing. */
+const lowTile = ({ lowMgdl, unit }) =>
+  tile(
+    `Under ${glucose(lowMgdl, unit)} now`,
+    "low-now",
+    el("p", {}, "It may fall further. Follow your plan for treating a low."),
+  );
+
+function ifTreated({ forecasts }, { unit }) {
+  const levels = AHEAD_MINUTES.map((minutes) => pointAt(forecasts, minutes))
+    .filter(Boolean)
+    .map((each) => `${glucose(each.mean, unit)} in ${each.horizon_minutes} minutes`);
+  if (!levels.length) return null;
+  return el(
+    "p",
+    { class: "if-treated wide" },
+    el("strong", {}, "The forecast assumes treatment. "),
+    "It learned from people who usually ate at this point, so do not wait for it to come true. ",
+    el("small", {}, `If treated: about ${levels.join(" and ")}.`),
+  );
+}
+
+function furtherAhead({ outlook }, { unit, clock }) {
+  const point = pointAt(outlook?.forecasts, OUTLOOK_MINUTES);
+  const time = clock.timeOfDay(serverNowMs());
+  const risk = time >= EVENING.from || time < EVENING.to ? outlook?.low_within_7_hours : null;
   return el(
     "div",
-    { class: "outlook", role: "group", "aria-label": title },
-    el("h2", {}, title),
-    el("p", { class: "level" }, level ?? "No forecast"),
-    odds && el("progress", { value: risk, max: 1, "aria-hidden": "true" }),
-    el("p", {}, odds || "Chance of a low not known"),
+    { class: "further wide" },
+    point && tile("In 2 hours", "", el("p", {}, el("strong", {}, likely(point, unit)))),
+    risk != null &&
+      tile(
+        "Tonight",
+        risk >= RAISED_RISK ? "raised" : "",
+        el("p", {}, el("strong", {}, chance(risk)), " chance of a low in the next 7 hours"),
+        el("p", {}, "This is only a rough guide."),
+      ),
+    hint("Lows also come when the chance is small. Keep the alarms on."),
   );
 }

@@ -1,17 +1,21 @@
 // The admin's list of patients, most at risk first.
 
 import { patientPath } from "./api.js";
-import { ageMs, alarmKind, concern, trend, whyNotCurrent } from "./condition.js";
+import { ageMs, alarmKind, alarmWords, concern, isMisdated, trend, whyNotCurrent } from "./condition.js";
 import { button, el, hint, show, tag } from "./dom.js";
-import { age, chance, reading } from "./format.js";
+import { age, chance, counted, deviceZone, reading } from "./format.js";
 import { field, form, outcome, submitButton } from "./forms.js";
 import { linkTo } from "./route.js";
 
 const PAGE_SIZE = 200;
+// A name takes a request of its own, so only a household's are fetched.
+const MOST_NAMED = 12;
 
 export function patientList(session) {
   const rows = el("ul", { class: "patients" });
   const more = el("div", { class: "more" });
+  const otherAlarms = el("div", { class: "other-alarms" });
+  const names = new Map();
   let patients = [];
   let pages = 1;
   let partial = false;
@@ -38,6 +42,15 @@ export function patientList(session) {
     patients = [...new Map([...listed.found, ...alarming].map((each) => [each.id, each])).values()];
     patients.sort((one, other) => concern(other.forecast) - concern(one.forecast));
     partial = listed.partial;
+    if (patients.length <= MOST_NAMED) patients.forEach(fetchName);
+  }
+
+  async function fetchName({ id }) {
+    if (names.has(id)) return;
+    names.set(id, null);
+    const settings = await session.call("GET", patientPath(id)).catch(() => null);
+    if (settings) names.set(id, settings.name);
+    else names.delete(id);
   }
 
   function showMore() {
@@ -45,13 +58,29 @@ export function patientList(session) {
     session.refresh();
   }
 
-  function draw(openId) {
+  function draw(openId, openName) {
+    if (openName !== undefined) names.set(openId, openName);
+    const nameOf = ({ id }) => names.get(id) || id;
     show(
       rows,
-      patients.map((each) => row(session, each, each.id === openId)),
+      patients.map((each) => row(session, each, nameOf(each), each.id === openId)),
+    );
+    // On a narrow screen the list lies below the patient, where an alarm would not be seen.
+    const [worst, ...others] = patients.filter((each) => each.forecast.alarm && each.id !== openId);
+    const alarm = worst?.forecast.alarm;
+    show(
+      otherAlarms,
+      worst &&
+        el(
+          "a",
+          { href: linkTo(worst.id), class: alarmKind(alarm.kind).tone, "data-key": worst.id },
+          `Also ${nameOf(worst)}: ${alarmWords(alarm).name}`,
+          others.length > 0 && `, and ${counted(others.length, "other")}`,
+        ),
     );
     show(
       more,
+      loads > 0 && !patients.length && hint("No patients yet."),
       partial && [
         hint(`Everyone with an alarm, and the first ${pages * PAGE_SIZE} by id.`),
         button("Show more", "more", showMore),
@@ -61,11 +90,15 @@ export function patientList(session) {
 
   const heading = el("h2", {}, "Patients ", el("small", {}, "most at risk first"));
   const attributes = { class: "side", "aria-label": "Patients", tabindex: -1 };
-  const node = el("nav", attributes, heading, rows, more, opener(session));
-  return { node, load, draw, firstId: () => patients[0]?.id };
+  const isListed = (id) => patients.some((each) => each.id === id);
+  const guide = el("a", { href: linkTo(null, "guide") }, "Set up a new person");
+  const byId = opener(session, (id) => !partial && !isListed(id));
+  const node = el("nav", attributes, heading, rows, more, guide, byId);
+  const openingId = (preferred) => (isListed(preferred) ? preferred : patients[0]?.id);
+  return { node, otherAlarms, load, draw, openingId };
 }
 
-function row(session, { id, forecast }, isOpen) {
+function row(session, { id, forecast }, name, isOpen) {
   const notCurrent = whyNotCurrent(forecast, session.connected());
   const kind = forecast.alarm && alarmKind(forecast.alarm.kind);
   const risk = forecast.low_risk?.within_30;
@@ -74,20 +107,21 @@ function row(session, { id, forecast }, isOpen) {
   const link = el(
     "a",
     { href: linkTo(id), "data-key": id, "aria-current": isOpen && "page" },
-    el("span", { class: "name" }, id),
+    el("span", { class: "name" }, name),
     el("span", { class: "value" }, shown),
     el(
       "span",
       { class: "detail" },
       kind ? tag(`${kind.sign} ${kind.name}`, kind.tone) : !notCurrent && outlook,
+      forecast.warnings.includes("sources_disagree") && [" ", tag("Sources disagree", "caution")],
     ),
-    el("span", { class: "age" }, forecast.current && age(ageMs(forecast))),
+    el("span", { class: "age" }, forecast.current && !isMisdated(forecast) && age(ageMs(forecast))),
   );
   return el("li", {}, link);
 }
 
 function value(session, { current }) {
-  const { arrow, words } = trend(current.rate_per_minute);
+  const { arrow, words } = trend(current);
   return [
     reading(current.value, session.unit()),
     arrow && el("span", { role: "img", "aria-label": words }, ` ${arrow}`),
@@ -95,13 +129,14 @@ function value(session, { current }) {
   ];
 }
 
-function opener(session) {
+function opener(session, isNew) {
   const id = el("input", { required: true, maxlength: 64, autocapitalize: "none" });
   const result = outcome();
   const add = async () => {
     const wanted = id.value.trim();
     // An empty patch creates a patient, and changes nothing in one who exists.
-    await session.call("PATCH", patientPath(wanted), { body: {} });
+    const body = isNew(wanted) ? { timezone: deviceZone() } : {};
+    await session.call("PATCH", patientPath(wanted), { body });
     location.hash = linkTo(wanted);
     id.value = "";
     node.open = false;
@@ -109,7 +144,7 @@ function opener(session) {
   const node = el(
     "details",
     {},
-    el("summary", {}, "Add or open a patient"),
+    el("summary", {}, "Add or open a patient by id"),
     form(
       () => result.run(add),
       field("Patient id", id, "Letters, digits, dots, dashes and underscores. Avoid real names."),

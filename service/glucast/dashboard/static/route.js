@@ -2,7 +2,11 @@
 
 export function currentRoute() {
   const fragment = new URLSearchParams(location.hash.slice(1));
-  return { patient: fragment.get("patient"), tab: fragment.get("tab") };
+  return Object.fromEntries(fragment);
 }
 
-export const linkTo = (patient, tab) => `#${new URLSearchParams({ patient, ...(tab && { tab }) })}`;
+/** `more` holds what a tab needs besides, such as the history's day. */
+export function linkTo(patient, tab, more = {}) {
+  const given = Object.entries({ patient, tab, ...more }).filter(([, value]) => value);
+  return `#${new URLSearchParams(given)}`;
+}

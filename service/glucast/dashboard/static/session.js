@@ -2,13 +2,15 @@
 
 import { ApiError } from "./api.js";
 import { elapsedMs, mark } from "./clock.js";
-import { button, card, el, hint, show } from "./dom.js";
+import { button, el, show } from "./dom.js";
 import { MGDL, UNITS } from "./format.js";
 import { select } from "./forms.js";
+import { guideStart } from "./guide.js";
 import { patientList } from "./patient-list.js";
 import { patientPage } from "./patient-page.js";
 import { currentRoute, linkTo } from "./route.js";
-import { recall, remember } from "./storage.js";
+import { soundUntilTouched } from "./siren.js";
+import { forget, recall, remember } from "./storage.js";
 
 const POLL_MS = 10_000;
 const RETRY_MS = 3_000;
@@ -17,31 +19,35 @@ const TICK_MS = 1_000;
 const SILENCE_MS = 90_000;
 
 /** Returns the function that ends it. */
-export function startSession(call, identity, signOut) {
+export function startSession({ call, open }, identity, signOut) {
   const banner = document.getElementById("connection");
   const controls = document.getElementById("controls");
   const main = el("main", { tabindex: -1 });
   const ending = new AbortController();
-  const unitChoice = select([["", "Patient's unit"], ...UNITS], recall("unit"), {
+  const unitChoice = select(UNITS, null, {
     "aria-label": "Unit",
     onchange: () => {
-      remember("unit", unitChoice.value);
+      chosenUnit = unitChoice.value === patientUnit ? null : unitChoice.value;
+      if (chosenUnit) remember("unit", chosenUnit);
+      else forget("unit");
       draw();
     },
   });
-  let patient, failure, pollTimer;
+  let patient, guide, failure, pollTimer;
+  let chosenUnit = recall("unit");
   let heardAt = mark();
   let polls = 0;
   let patientUnit = MGDL;
 
   const session = {
     call,
+    open,
     refresh,
     isAdmin: identity.patient === null,
     may: (...scopes) => scopes.some((scope) => identity.scopes.includes(scope)),
     connected: () => !failure && elapsedMs(heardAt) < SILENCE_MS,
     // One unit is on the screen at a time, in the list too.
-    unit: () => unitChoice.value || patientUnit,
+    unit: () => chosenUnit ?? patientUnit,
   };
   const list = session.isAdmin ? patientList(session) : null;
 
@@ -55,14 +61,20 @@ export function startSession(call, identity, signOut) {
       (caught) => caught,
     );
     if (poll !== polls || ending.signal.aborted) return;
-    if (error?.status === 401) return signOut("You were signed out: the token no longer works.");
+    if (error?.status === 401) {
+      soundUntilTouched();
+      return signOut("You were signed out: the token no longer works.");
+    }
     failure = error;
     if (!failure) heardAt = askedAt;
     pollTimer = setTimeout(refresh, failure ? RETRY_MS : POLL_MS);
-    if (!patient && list?.firstId()) {
-      history.replaceState(null, "", linkTo(list.firstId()));
+    if (!patient && !guide && !failure) {
+      // The home screen's icon names a tab but no patient.
+      const { tab } = currentRoute();
+      const first = list.openingId(tab === "bedside" && recall("bedside"));
+      history.replaceState(null, "", first ? linkTo(first, tab) : linkTo(null, "guide"));
       navigate();
-    } else if (!patient && !failure) show(main, noPatients());
+    }
     draw();
     if (error && !(error instanceof ApiError)) throw error;
   }
@@ -70,9 +82,13 @@ export function startSession(call, identity, signOut) {
   function navigate() {
     const route = currentRoute();
     const id = identity.patient ?? route.patient;
-    if (id !== patient?.id) {
+    const wantsGuide = !id && route.tab === "guide";
+    if (id !== patient?.id || wantsGuide !== Boolean(guide)) {
+      patient?.close();
       patient = id ? patientPage(session, id) : null;
-      main.replaceChildren(patient?.node ?? "");
+      guide = wantsGuide ? guideStart(session) : null;
+      main.replaceChildren(patient?.node ?? guide ?? "");
+      scrollTo(0, 0);
     }
     patient?.openTab(route.tab);
     draw();
@@ -85,7 +101,8 @@ export function startSession(call, identity, signOut) {
     const lost = el("strong", {}, "No connection. Nothing on this page is current.");
     show(banner, !connected && el("p", {}, lost, ` Trying again${cause}.`));
     patientUnit = patient?.preferredUnit() ?? patientUnit;
-    list?.draw(patient?.id);
+    if (unitChoice.value !== session.unit()) unitChoice.value = session.unit();
+    list?.draw(patient?.id, patient?.name());
     patient?.draw();
     const headline = connected ? patient?.headline() : "No connection";
     document.title = [headline, "glucast"].filter(Boolean).join(" · ");
@@ -107,22 +124,17 @@ export function startSession(call, identity, signOut) {
     unitChoice,
     button("Sign out", "sign-out", () => signOut()),
   );
-  document
-    .getElementById("page")
-    .replaceChildren(el("div", { class: list ? "split" : "single" }, skip, list?.node, main));
+  const parts = [skip, list?.otherAlarms, list?.node, main];
+  const layout = el("div", { class: list ? "split" : "single" }, parts);
+  document.getElementById("page").replaceChildren(layout);
   navigate();
 
   return () => {
     ending.abort();
+    patient?.close();
     clearInterval(ticker);
     clearTimeout(pollTimer);
     controls.replaceChildren();
     banner.replaceChildren();
   };
 }
-
-const noPatients = () =>
-  card(
-    "No patients yet",
-    hint("Add one, then import an export file or make a token for an app that uploads readings."),
-  );

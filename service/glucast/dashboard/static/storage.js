@@ -19,3 +19,6 @@ export const remember = (name, value, beyondThisTab = true) =>
 
 export const forget = (name) =>
   attempt(() => [sessionStorage, localStorage].forEach((each) => each.removeItem(keyOf(name))));
+
+export const isKeptOnDevice = (name) =>
+  attempt(() => localStorage.getItem(keyOf(name)) === recall(name));

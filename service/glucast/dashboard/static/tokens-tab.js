@@ -1,10 +1,11 @@
 import { button, card, el, hint, show, table } from "./dom.js";
-import { checkboxes, field, form, outcome, shownOnce, submitButton } from "./forms.js";
+import { checkboxes, field, form, outcome, submitButton } from "./forms.js";
+import { newTokenDetails } from "./sharing.js";
 
 const SCOPES = [
   ["read", "Read: see readings, forecasts and alarms"],
   ["write", "Write: upload readings, acknowledge and snooze"],
-  ["manage", "Manage: settings, tokens, webhooks and erasing"],
+  ["manage", "Manage: settings, sources, who is told, tokens and erasing"],
 ];
 
 export function tokensTab(session, patient) {
@@ -25,7 +26,7 @@ export function tokensTab(session, patient) {
     const { token } = await session.call("POST", path, { body });
     name.value = "";
     session.refresh();
-    return shownOnce("New token", token, "It is also the API secret for a Nightscout uploader.");
+    return newTokenDetails(session, token, body.scopes);
   }
 
   async function revoke(token) {
@@ -47,7 +48,7 @@ export function tokensTab(session, patient) {
     ];
     show(
       list,
-      tokens.length ? table(["Name", "Scopes", "Made", ""], tokens.map(row)) : hint("None."),
+      tokens.length ? table(["Name", "May", "Made", ""], tokens.map(row)) : hint("None."),
     );
   }
 
@@ -55,7 +56,7 @@ export function tokensTab(session, patient) {
     "div",
     { class: "pair" },
     card(
-      "Make a token for an app",
+      "Make a token for an app or a person",
       form(() => made.run(create), field("Name", name), scopes.node, submitButton("Make token")),
       made.node,
     ),

@@ -1,0 +1,152 @@
+// A large, dim view for the night, fed by the stream.
+
+import { elapsedMs, mark, serverNowMs } from "./clock.js";
+import { alarmKind, alarmWords, isSimulated, lowIsNear, standingAlarms } from "./condition.js";
+import { thresholdAt, whyNotCurrent } from "./condition.js";
+import { button, el, hint, notice, show } from "./dom.js";
+import { MINUTE_MS, chance, glucose } from "./format.js";
+import { outcome } from "./forms.js";
+import { currentValue, warningsOf, withheld } from "./now-figures.js";
+import { readinessNotes } from "./readiness.js";
+import { linkTo } from "./route.js";
+import { setSounding, soundState, turnSoundOff, turnSoundOn } from "./siren.js";
+import { isKeptOnDevice, recall, remember } from "./storage.js";
+import { forecastStream } from "./stream.js";
+
+// A restart of the service or a hiccup of the Wi-Fi is shown at once, but wakes nobody.
+const LOST_SOUNDS_AFTER_MS = 20_000;
+const HUSH_MINUTES = 10;
+
+export function bedsideTab(session, patient) {
+  const top = el("p", { class: "bedside-top" });
+  const alarms = el("div", { class: "bedside-alarms", role: "alert" });
+  const now = el("div", { class: "bedside-now" });
+  const notes = el("div", { class: "notes" });
+  const controls = el("div", { class: "actions" });
+  const soundNote = el("div", { class: "bedside-foot" });
+  const result = outcome();
+  const parts = [top, alarms, now, notes, result.node, controls, soundNote];
+  const node = el("section", { class: "bedside", "aria-label": "Bedside view" }, parts);
+  // When each cause of a sound was quieted. Another cause, such as a worse alarm, still sounds.
+  const hushed = new Map();
+  let liveAt = mark();
+  let forecast, screenLock;
+  let hasTried = false;
+
+  const stream = forecastStream(session, patient.path, (latest) => {
+    forecast = latest ?? forecast;
+    hasTried = true;
+    draw();
+  });
+
+  function causesOfSound(standing, isLive, lowMgdl) {
+    if (!isLive && elapsedMs(liveAt) > LOST_SOUNDS_AFTER_MS) return ["lost"];
+    const isBackUp = isLive && !whyNotCurrent(forecast, true) && forecast.current.value >= lowMgdl;
+    const sounds = ({ kind, acknowledged }) => {
+      if (kind === "high" || (kind === "low" && isBackUp)) return false;
+      return kind === "urgent_low" || !acknowledged;
+    };
+    return standing.filter(sounds).map(({ id, kind }) => `${id} ${kind}`);
+  }
+
+  function draw() {
+    const { clock } = patient;
+    const isLive = stream.isLive();
+    if (isLive) {
+      liveAt = mark();
+      hushed.delete("lost");
+    }
+    const lowMgdl = forecast?.low_risk?.threshold ?? thresholdAt(patient, serverNowMs());
+    const view = { lowMgdl, unit: session.unit(), clock };
+    const notCurrent = isLive || hasTried ? whyNotCurrent(forecast, isLive) : "Connecting";
+    const standing = forecast ? standingAlarms(forecast, patient.alarms) : [];
+    const isHushed = (cause) =>
+      hushed.has(cause) && elapsedMs(hushed.get(cause)) < HUSH_MINUTES * MINUTE_MS;
+    const causes = causesOfSound(standing, isLive, lowMgdl).filter((each) => !isHushed(each));
+    setSounding(causes.length > 0);
+
+    const name = (patient.settings.name || patient.id) + (isSimulated(patient.id) ? " (simulated)" : "");
+    const sound = soundState() === "on" ? "Sound on" : "Sound off";
+    show(
+      top,
+      [name, sound, clock.time(serverNowMs())].map((text) => el("span", {}, text)),
+    );
+    show(alarms, standing.map(alarmLine));
+    show(now, notCurrent ? withheld(forecast, notCurrent, view) : [currentValue(forecast, view), risk(view)]);
+    show(notes, !notCurrent && warningsOf(forecast), readinessNotes(session, patient, true));
+    show(controls, buttons(causes, isLive ? standing : []));
+    const stay = andDraw(() => remember("token", recall("token")));
+    const offer = !isKeptOnDevice("token") && button("Stay signed in on this device", "stay", stay);
+    show(soundNote, SOUND_NOTES[soundState()](), offer);
+  }
+
+  function risk({ lowMgdl, unit }) {
+    const { current, low_risk } = forecast;
+    const isKnown = low_risk?.within_30 != null;
+    if (!lowIsNear(forecast, lowMgdl) || current.value < lowMgdl || !isKnown) return null;
+    const under = `chance of going under ${glucose(lowMgdl, unit)} within 30 minutes`;
+    return el("p", { class: "bedside-risk" }, `${chance(low_risk.within_30)} ${under}`);
+  }
+
+  const andDraw = (action) => async () => {
+    await action();
+    draw();
+  };
+
+  function buttons(causes, standing) {
+    const hush = () => causes.forEach((cause) => hushed.set(cause, mark()));
+    const unanswered = standing.find((each) => !each.acknowledged || each.kind === "urgent_low");
+    const acknowledge = () =>
+      result.run(async () => {
+        await session.call("POST", `${patient.path}/alarms/${unanswered.id}/ack`);
+        await session.refresh();
+      });
+    const isOn = soundState() === "on";
+    return [
+      isOn && causes.length > 0 && button(`Quiet for ${HUSH_MINUTES} min`, "hush", andDraw(hush)),
+      unanswered &&
+        session.may("write", "manage") &&
+        button("Acknowledge", `ack-${unanswered.id}`, acknowledge),
+      isOn
+        ? button("Turn sound off", "sound-off", andDraw(turnSoundOff))
+        : button("Turn sound on", "sound-on", andDraw(turnSoundOn)),
+      el("a", { href: linkTo(patient.id), "data-key": "leave" }, "Leave"),
+    ];
+  }
+
+  /** A browser drops the lock whenever the page is hidden, and offers none over plain http. */
+  async function keepScreenOn() {
+    if (!document.hidden) screenLock = await navigator.wakeLock?.request().catch(() => null);
+  }
+
+  function close() {
+    stream.close();
+    turnSoundOff();
+    document.removeEventListener("visibilitychange", keepScreenOn);
+    screenLock?.release();
+  }
+
+  remember("bedside", patient.id);
+  document.addEventListener("visibilitychange", keepScreenOn);
+  keepScreenOn();
+  return { node, draw, close };
+}
+
+function alarmLine(alarm) {
+  const { name, advice } = alarmWords(alarm);
+  const attributes = { class: alarmKind(alarm.kind).tone, "data-kind": alarm.kind };
+  const note = advice ?? (alarm.acknowledged && "Acknowledged");
+  return el("p", attributes, el("strong", {}, name), note && el("small", {}, note));
+}
+
+const MAY_BE_SILENCED = "A browser may silence this page, above all when the screen is off. ";
+const SOUND_NOTES = {
+  off: () => hint("Sound is off: this page will not wake you. ", MAY_BE_SILENCED),
+  on: () =>
+    hint(
+      "Sound is on for lows, missing readings and a lost connection. ",
+      MAY_BE_SILENCED,
+      "Keep the screen on, and another alarm too.",
+    ),
+  blocked: () => notice("failure", "The browser has stopped the sound. Turn it on again."),
+};

@@ -1,0 +1,61 @@
+// The page that `glucast replay --html` writes. It asks nothing of any server.
+
+import { dayBounds, dayChart } from "./day-chart.js";
+import { card, el, hint, table } from "./dom.js";
+import { counted, wallClock } from "./format.js";
+import { accuracyCard, reportCards } from "./report-view.js";
+import { currentRoute, linkTo } from "./route.js";
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const { report, unit } = data;
+const clock = wallClock(report.timezone);
+const held = [report.since, report.until].map(clock.dayOf);
+const chart = dayChart((day) => (location.hash = linkTo(null, "history", { day })));
+
+function drawDay() {
+  const day = currentRoute().day ?? clock.dayOf(report.lows.at(-1)?.start ?? report.until);
+  const [startMs, endMs] = dayBounds(day, clock);
+  const thatDay = (rows) =>
+    rows
+      .filter(([ms]) => ms >= startMs && ms < endMs)
+      .map(([ms, value, type]) => ({ time: new Date(ms).toISOString(), value, type }));
+  const [readings, events] = [data.readings, data.events].map(thatDay);
+  chart.draw(day, held, { readings, events, lowMgdl: report.low_threshold, unit, clock });
+}
+
+function sensitivities() {
+  const worn = `${(report.days * report.coverage).toFixed(1)} days`;
+  const row = ({ sensitivity, warned, warned_in_time, false_alarms }) => [
+    sensitivity,
+    `${warned} of ${report.lows.length}`,
+    `${warned_in_time} of ${report.lows.length}`,
+    `${false_alarms} in ${worn}`,
+  ];
+  return card(
+    "What each sensitivity would have done",
+    table(["Sensitivity", "Warned of", "15 min ahead", "False alarms"], data.trials.map(row)),
+    hint(
+      "A false alarm is a predicted low with no low reading in the next hour. ",
+      "People treat coming lows, so some of them were right.",
+    ),
+  );
+}
+
+const about = `${counted(report.readings, "reading")} (${data.layout}), replayed by glucast. `;
+document.getElementById("page").replaceChildren(
+  el(
+    "main",
+    { class: "single stack replay" },
+    el("h1", {}, "Glucose report"),
+    hint(about, `The alarms are those that it would have raised at the sensitivity ${data.sensitivity}.`),
+    reportCards(report, unit, clock),
+    chart.node,
+    el("div", { class: "pair" }, sensitivities(), accuracyCard(data.accuracy, unit, "A forecast from each reading")),
+    el("footer", {}, "glucast is not a medical device, and gives no dosing advice."),
+  ),
+);
+addEventListener("hashchange", () => {
+  drawDay();
+  chart.node.scrollIntoView({ block: "nearest" });
+});
+drawDay();

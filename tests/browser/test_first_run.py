@@ -1,0 +1,104 @@
+"""From an empty data folder to a test alarm, with nothing but the printed link and the page."""
+
+import json
+import os
+import pty
+import re
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import pytest
+
+from glucast.engine.times import system_clock
+from tests.support.nightscout_site import NightscoutSite
+from tests.support.redis_servers import unused_port
+from tests.support.service import ADMIN_TOKEN, wait_until
+
+pytestmark = pytest.mark.slow
+
+
+@contextmanager
+def serving_on_a_terminal(folder, port, **variables):
+    """Yields the link that it prints. Its log goes to a file."""
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("GLUCAST_")} | variables
+    command = [sys.executable, "-m", "glucast", "serve", "--port", str(port)]
+    screen, terminal = pty.openpty()
+    with (
+        os.fdopen(screen) as printed,
+        (folder / "log").open("a") as log,
+        subprocess.Popen(
+            command, cwd=folder, env=environment, stdout=terminal, stderr=log
+        ) as serve,
+    ):
+        os.close(terminal)
+        try:
+            yield next(line.strip() for line in printed if "#token=" in line)
+        finally:
+            serve.terminate()
+
+
+@pytest.fixture(params=["a stand-in", "the real ntfy"])
+def phone(request):
+    """A topic's address, and a function that waits for its first message."""
+    if request.param == "the real ntfy":
+        topic = request.getfixturevalue("ntfy").topic()
+        return topic.url, lambda: topic.messages(at_least=1)[0]
+    receiver = request.getfixturevalue("receiver")
+    receiver.status = 200
+    return receiver.url, lambda: json.loads(wait_until(lambda: receiver.requests)[0][1])
+
+
+def test_the_guide_leads_to_a_test_alarm(
+    page, expect, tmp_path, phone, provoked, own_addresses, current
+):
+    provoked += ["422", "ERR_CONNECTION"]
+    port, (topic_url, first_message) = unused_port(), phone
+    own_addresses.append(f"http://127.0.0.1:{port}")
+    connect = page.get_by_role("button", name="Connect")
+    with NightscoutSite(system_clock) as site:
+        site.add(141, 139, 142, 140, 143, 144)
+        with serving_on_a_terminal(tmp_path, port) as link:
+            page.goto(link)
+            page.get_by_label("Name").fill("Ada")
+            page.get_by_label("Glucose unit").select_option("mmol/L")
+            expect(page.get_by_label("Time zone")).to_have_value("Europe/Berlin")
+            page.get_by_role("button", name="Next").click()
+            page.get_by_label("Address of the site").fill(site.source["url"])
+            page.get_by_label("Token or API secret").fill(site.source["secret"])
+            connect.click()
+            advice = page.get_by_label("Start it again").input_value()
+
+        name, value = re.fullmatch(r"(\w+)=(\S+) glucast serve", advice).groups()
+        with serving_on_a_terminal(tmp_path, port, **{name: value}):
+            connect.click()
+            page.get_by_role("link", name="Next").click()
+            page.get_by_label("Whose phone").fill("Mum")
+            page.get_by_label("Topic address").fill(topic_url)
+            expect(page.get_by_label("Topic address")).to_have_value(topic_url)
+            page.get_by_role("button", name="Add this phone").click()
+            expect(page.get_by_text(f"It goes to Mum, {topic_url}")).to_be_visible()
+            page.get_by_role("button", name="Send a test alarm").click()
+            page.get_by_role("link", name="Yes, finish").click()
+
+            message = first_message()
+            assert ("Ada" in message["title"], message["priority"]) == (True, 5)
+            expect(page.get_by_role("heading", level=1)).to_have_text("Ada")
+            expect(current).to_contain_text(re.compile(r"8\.0.*mmol/L"))
+            expect(page.locator(".failure")).to_have_count(0)
+    assert link.partition("#token=")[2] not in (tmp_path / "log").read_text()
+
+
+def test_a_vendors_source_says_how_to_turn_it_on(
+    page, start_service, receiver, expect, provoked, own_addresses
+):
+    provoked.append("422")
+    service = start_service(dexcom_url=receiver.url)
+    own_addresses.append(service.url)
+    service.call("PUT", body={})
+    page.goto(f"{service.url}/#token={ADMIN_TOKEN}&patient=p&tab=sources")
+    page.get_by_label("Dexcom Share").check()
+    page.get_by_label("Dexcom user name").fill("ada")
+    page.get_by_label("Dexcom password").fill("a password")
+    page.get_by_role("button", name="Connect").click()
+    expect(page.get_by_label("Start it again")).to_have_value("glucast serve --vendor-sources")
