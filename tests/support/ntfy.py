@@ -42,6 +42,21 @@ class Ntfy:
     def topic(self):
         return Topic(self.url)
 
+    def start(self):
+        command = [self.program, "serve", "--config", self.config]
+        self._process = subprocess.Popen(command, env={}, stderr=subprocess.DEVNULL)
+        wait_until(self.is_up)
+
+    def stop(self):
+        self._process.kill()
+        self._process.wait()
+
+    @contextmanager
+    def stopped(self):
+        self.stop()
+        yield
+        self.start()
+
     def is_up(self):
         with suppress(httpx.TransportError):
             return httpx.get(f"{self.url}/v1/health", trust_env=False).is_success
@@ -57,13 +72,11 @@ def running_ntfy(folder, options):
     if not os.environ.get("GLUCAST_TEST_NTFY"):
         pytest.skip("GLUCAST_TEST_NTFY does not name an ntfy server; .ci/unpack-ntfy fetches one")
     server = Ntfy(folder, options)
-    command = [server.program, "serve", "--config", server.config]
-    with subprocess.Popen(command, env={}, stderr=subprocess.DEVNULL) as process:
-        try:
-            wait_until(server.is_up)
-            yield server
-        finally:
-            process.kill()
+    try:
+        server.start()
+        yield server
+    finally:
+        server.stop()
 
 
 @pytest.fixture

@@ -45,18 +45,19 @@ class Draft:
         self.sent: list[Notification] = []
         self._hooks: Sequence[Webhook] | None = None
         self._sequence = int(patient.sequence or 0)
+        self._affects_waits = False
 
     @property
     def may_notify(self) -> bool:
         """Whether `address_notifications` must run before the commit."""
-        return bool(self.sent or self.state.waits)
+        return bool(self.sent or (self._affects_waits and self.state.waits))
 
     @property
     def hooks(self) -> Sequence[Webhook]:
         return unpack_webhooks(self.patient.webhooks) if self._hooks is None else self._hooks
 
     def set_hooks(self, hooks: Sequence[Webhook]) -> None:
-        self._hooks = hooks
+        self._hooks, self._affects_waits = hooks, True
         self.commit.set_webhooks(hooks)
 
     def forecast_object(self) -> bytes:
@@ -69,6 +70,7 @@ class Draft:
     def set_alarms(self, state: AlarmState, sent: Sequence[Notification] = ()) -> None:
         before, self.state = self.state, state
         self.sent += sent
+        self._affects_waits = True
         timer_ms = rules.next_timer_ms(state, self.in_force.alarm_settings)
         self.commit.set_alarm_state(state, timer_ms)
         if before.tracks == state.tracks:
@@ -134,8 +136,9 @@ class Draft:
         alarm, glucose = notification.alarm, self.state.glucose
         if notification.type is NotificationType.CLEARED:
             return set(alarm.announced)
-        # Silence during a measured low is news about that low.
-        during_low = glucose and self.state.low and alarm.kind is Kind.NO_DATA
+        # Silence that is reported during a measured low is news about that low.
+        low = self.state.low if alarm.kind is Kind.NO_DATA else None
+        during_low = low and (alarm.sent_ms or 0) >= min(low.began_ms, self.now_ms)
         return {alarm.kind, glucose.kind} if glucose and during_low else {alarm.kind}
 
     def _tell(
