@@ -12,8 +12,11 @@ _READ = Script("return redis.call('GET', key)", only_reads=True)
 _BRING_FORWARD = Script(
     """
     for _, id in ipairs(redis.call('ZRANGE', patients, 0, -1)) do
-      local is_alarming = redis.call('ZSCORE', alarming, id)
-      redis.call('ZADD', timers, is_alarming and item[4] or item[1], id)
+      local score = redis.call('ZSCORE', timers, id)
+      if not score or tonumber(score) % item[5] > tonumber(item[1]) then
+        local is_alarming = redis.call('ZSCORE', alarming, id)
+        redis.call('ZADD', timers, is_alarming and item[4] or item[1], id)
+      end
     end
     for _, queue in ipairs({outbox, polls}) do
       for _, rank in ipairs(item[3]) do
@@ -40,7 +43,7 @@ async def note_time(redis: Connection, now_ms: int) -> None:
 
 async def bring_work_forward(redis: Connection, now_ms: int, jump_ms: int) -> None:
     ahead = [(rank.score(now_ms), rank.score(RANK_SPAN_MS - 1)) for rank in Rank]
-    item = str(now_ms), jump_ms, ahead, Rank.STANDING_LOW.score(now_ms)
+    item = str(now_ms), jump_ms, ahead, Rank.STANDING_LOW.score(now_ms), str(RANK_SPAN_MS)
     for shard in ALL_SHARDS:  # One at a time, so that Redis answers others in between.
         keys = shard.patients, shard.alarming, shard.timers, shard.outbox, shard.polls
         await redis.run_all(_BRING_FORWARD, [(keys, item)])
