@@ -6,6 +6,18 @@ from tests.support.service import ManualClock
 
 
 @pytest.fixture
+def with_settings(service, monkeypatch):
+    """The shared service with other settings, which is quicker than starting one."""
+
+    def change(**settings):
+        changed = service.engine.settings.model_copy(update=settings)
+        monkeypatch.setattr(service.engine, "settings", changed)
+        return service
+
+    return change
+
+
+@pytest.fixture
 def pushover():
     with Pushover(ManualClock()) as stand_in:
         yield stand_in

@@ -2,6 +2,8 @@
 
 import asyncio
 
+import pytest
+
 from glucast.core.alarms.state import Alarm, AlarmState, Kind
 from glucast.store.commit import Commit
 from glucast.store.connection import Connection
@@ -43,6 +45,7 @@ def test_lows_are_leased_ahead_of_older_work_and_count_in_the_backlog(redis_url)
     asyncio.run(run())
 
 
+@pytest.mark.slow
 def test_a_new_low_does_not_wait_for_the_silences_that_hang_at_its_receiver(service, receiver):
     receiver.hanging = True
     service.http.post("/v1/webhooks", json={"url": receiver.url})

@@ -16,8 +16,8 @@ PUBLIC_URL = "http://glucast.test"
 
 
 @pytest.fixture
-def home(start_service):
-    return start_service(public_url=f"{PUBLIC_URL}/")
+def home(with_settings):
+    return with_settings(public_url=PUBLIC_URL)
 
 
 def link_of(home, message):
@@ -119,6 +119,7 @@ def test_the_button_of_an_urgent_low_that_had_eased_does_not_answer_its_return(h
     assert press_at(home, eased).json() == {"acknowledged": False}
 
 
+@pytest.mark.slow
 def test_a_closed_topic_needs_its_token_which_is_never_shown_and_goes_with_the_patient(
     service, tmp_path, caplog
 ):
@@ -138,6 +139,7 @@ def test_a_closed_topic_needs_its_token_which_is_never_shown_and_goes_with_the_p
     assert not service.redis.keys("*:p")
 
 
+@pytest.mark.slow
 def test_at_the_rate_limit_a_low_gets_the_next_message_that_is_allowed(service, tmp_path):
     options = {"visitor-request-limit-burst": 1, "visitor-request-limit-replenish": "1s"}
     with running_ntfy(tmp_path, options) as ntfy:

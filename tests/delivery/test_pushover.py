@@ -9,10 +9,10 @@ from tests.support.service import wait_until
 
 
 @pytest.fixture
-def home(start_service, pushover):
-    service = start_service(pushover_url=pushover.url)
+def home(with_settings, pushover):
+    service = with_settings(pushover_url=pushover.url)
     recipient = pushover.recipient | {"name": "Sam", "kinds": ["low", "no_data"]}
-    service.recipient = f"/recipients/{service.call('POST', '/recipients', recipient)['id']}"
+    service.call("POST", "/recipients", recipient)
     return service
 
 
@@ -96,7 +96,8 @@ def test_the_repeat_of_an_answered_urgent_low_rings(home, pushover):
 def test_an_emergency_whose_reply_was_lost_is_cancelled_too(home, pushover):
     pushover.fault = lambda request: pushover.answer(request) and (502, b"")
     home.post_values(60)
-    wait_until(lambda: home.call("GET", f"{home.recipient}/deliveries"))
+    pushover.received(1)
+    home._wait_for_tries()
     pushover.fault = None
     home.post_values(120)
     look(home)
@@ -125,6 +126,7 @@ def test_a_wrong_key_is_named_and_no_key_is_shown_or_stored_in_the_clear(home, p
     assert not any(secret in seen for secret in (USER, APP_TOKEN, "uWrong"))
 
 
+@pytest.mark.slow
 def test_an_instance_with_another_key_says_so_and_keeps_the_message(start_service, pushover):
     first = start_service(db=1, pushover_url=pushover.url)
     added = first.call("POST", "/recipients", pushover.recipient)

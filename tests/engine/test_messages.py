@@ -10,8 +10,8 @@ def test_a_prediction_gives_its_chance_apart_from_the_latest_reading(service, re
     forecast = service.post_values(150, 138, 126, 114, 102, 90, 78)["forecast"]
 
     found = re.fullmatch(
-        r"Mia — A low may be coming: (\d+)% chance of going below 3.9 mmol/L within 30 minutes. "
-        r"The latest reading is 4.3 mmol/L and falling fast at 13:00 CET.",
+        r"Mia — A low may be coming: (\d+)% chance of going below 3.9 mmol/L within 30 minutes, "
+        r"\d+% within an hour. The latest reading is 4.3 mmol/L and falling fast at 13:00 CET.",
         receiver.events(1)[0]["data"]["message"],
     )
     assert abs(int(found[1]) - 100 * forecast["low_risk"]["within_30"]) <= 1

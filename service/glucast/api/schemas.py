@@ -147,7 +147,7 @@ class WebhookData(BaseModel):
     sequence: int = Field(description="Rises with each event of this patient.", examples=[7])
     alarm: StandingAlarm | None
     forecast: Forecast | None = Field(description="As it was at `timestamp`.")
-    message: str = Field(examples=["Low predicted: 96 mg/dL at 13:40 CET."])
+    message: str = Field(examples=["Low glucose: 66 mg/dL and falling at 13:40 CET."])
 
 
 class WebhookEvent(BaseModel):

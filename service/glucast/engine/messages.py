@@ -109,11 +109,18 @@ def _not_watching(alarm: Alarm, situation: Situation, reading: str) -> str:
     return f"No readings for {_minutes((situation.now_ms - heard_ms) // MINUTE_MS)}{during}.{last}"
 
 
-def _chance(risk: dict[str, float] | None, unit: Unit) -> str:
-    if not risk:
+def _chance(risk: dict[str, Any] | None, unit: Unit) -> str:
+    """Both spans, since an early warning's chance for the first alone could reassure."""
+    known = [
+        (min(max(round(100 * risk[field]), 1), 99), span)
+        for field, span in (("within_30", "30 minutes"), ("within_60", "an hour"))
+        if risk and risk[field] is not None
+    ]
+    if not (risk and known):
         return ""
-    percent = min(max(round(100 * risk["within_30"]), 1), 99)
-    return f": {percent}% chance of going below {_value(risk['threshold'], unit)} within 30 minutes"
+    (percent, span), *later = known
+    text = f": {percent}% chance of going below {_value(risk['threshold'], unit)} within {span}"
+    return text + "".join(f", {percent}% within {span}" for percent, span in later)
 
 
 def _reading(alarm: Alarm, situation: Situation, current: dict[str, Any] | None) -> str:
