@@ -77,7 +77,7 @@ class Checker:
             if old != value:
                 withdrew = True
                 self.withdrawn(source, stamp, value)
-            if not ahead and (stamp, value) not in self.refused:
+            if self.ahead_count[source] < 2 and (stamp, value) not in self.refused:
                 # A clock that is as far ahead as its feed is late cannot be told from a right one.
                 true_time = max(true_time, stamp - self.server_offset)
             self.true_times[stamp, value] = max(true_time, self.true_times.get((stamp, value), 0))

@@ -106,15 +106,14 @@ def _review(turn: Turn, evidence: Evidence, lowest: Reading | None, is_low: bool
     since_ms = low.began_ms - RECOVERY_MS
     withdrawn = [each for each in evidence.withdrawn if each.time_ms >= since_ms]
     lost_a_low = any(each.mgdl < threshold_mgdl for each in withdrawn)
-    if not is_low:
-        seen_ms: int | None = low.seen_ms
-        if lost_a_low:
-            held_ms = _last_below_ms(evidence.held, threshold_mgdl, since_ms)
-            seen_ms = max(filter(None, (held_ms, low.misdated_ms)), default=None)
-        if seen_ms is None or _has_recovered(turn, evidence, seen_ms):
-            turn.clear(alarm, Reason.WITHDRAWN if lost_a_low else None)
-            turn.update(low=None)
-            return
+    seen_ms: int | None = low.seen_ms
+    if lost_a_low:
+        held_ms = _last_below_ms(evidence.held, threshold_mgdl, since_ms)
+        seen_ms = max(filter(None, (held_ms, low.misdated_ms)), default=None)
+    if not is_low and (seen_ms is None or _has_recovered(turn, evidence, seen_ms)):
+        turn.clear(alarm, Reason.WITHDRAWN if lost_a_low else None)
+        turn.update(low=None)
+        return
 
     if alarm.acknowledged_ms is not None and _outlives_acknowledgement(turn, evidence, withdrawn):
         end_acknowledgement(turn, alarm)
@@ -127,7 +126,7 @@ def _review(turn: Turn, evidence: Evidence, lowest: Reading | None, is_low: bool
         # With nothing current to go by, the last reading is all that is known.
         newest = None if lowest else turn.state.newest
         low = low._replace(reading=newest if newest and newest.mgdl < threshold_mgdl else None)
-    turn.update(low=low)
+    turn.update(low=low._replace(seen_ms=seen_ms or low.seen_ms))
 
 
 def _has_recovered(turn: Turn, evidence: Evidence, low_seen_ms: int) -> bool:
