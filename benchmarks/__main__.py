@@ -1,4 +1,4 @@
-"""Runs everything once and prints the tables of docs/performance.md."""
+"""Prints the tables of docs/performance.md: those of the parts that are named, or all."""
 
 import argparse
 import json
@@ -7,117 +7,198 @@ import platform
 import sys
 import tempfile
 from collections import defaultdict
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from statistics import median
 
 import numpy as np
 
-from benchmarks import bulk, latency, servers, wrk
-from benchmarks.population import populate
+from benchmarks import large_jobs, latency, servers, streams, wrk
+from benchmarks.population import Population, populate
+from benchmarks.servers import Server
 from glucast.inference.bundle import compute_inputs
 from glucast.inference.catalog import DEFAULT_MODEL, Catalog
 
 EMPTY = "empty FastAPI route"
-READINGS = "readings: 10,000 patients, 1 day of history"
-POLLS = "polls: 10,000 patients"
-LONG_HISTORY = "readings: 10,000 patients, 14 days"
-MANY_PATIENTS = "readings: 100,000 patients, 1 day"
-POPULATIONS = {
-    READINGS: (10_000, 24),
-    LONG_HISTORY: (10_000, 14 * 24),
-    MANY_PATIENTS: (100_000, 24),
-}
-NEW_WITH_FORECAST = '"accepted":1,|"status":"ok"|"horizon_minutes":60'
+READINGS = "readings"
+PATIENTS = 10_000
+FULL_HISTORY_HOURS = 14 * 24
+STREAMS = 5_000
+BULK_SIZE = 250
+_WITH_FORECAST = '"status":"ok"|"horizon_minutes":60'
+_MEASURES = "| measure | result |\n|---|---|"
+
+
+@dataclass(frozen=True)
+class Bench:
+    options: argparse.Namespace
+    stack: ExitStack
+    folder: Path
+
+    def serve(self, name: str = "data", checkout: Path | None = None) -> Server:
+        return self.stack.enter_context(servers.glucast(self.folder / name, checkout))
+
+    def populate(
+        self, server: Server, patients: int = PATIENTS, hours: int = FULL_HISTORY_HOURS
+    ) -> Population:
+        assert server.data_dir
+        return populate(server, server.data_dir, patients, hours)
+
+    def load(self, server: Server, *script_arguments: object, path: str = "/") -> wrk.Rate:
+        return wrk.measure(server, path, self.options.seconds, *script_arguments)
+
+    def readings(self, server: Server, *size: int) -> wrk.Rate:
+        patients = self.populate(server, *size).wrk_arguments(self.folder)
+        return self.load(server, "readings", f'"accepted":1,|{_WITH_FORECAST}', *patients)
+
+    def polls(self, server: Server) -> wrk.Rate:
+        patients = self.populate(server, PATIENTS, 24).wrk_arguments(self.folder)
+        return self.load(server, "polls", _WITH_FORECAST, *patients)
+
+    def bulk_readings(self, server: Server) -> wrk.Rate:
+        patients = self.populate(server).wrk_arguments(self.folder)
+        arguments = "bulk", f'"accepted":{BULK_SIZE},', *patients, servers.ADMIN_TOKEN, BULK_SIZE
+        forecasts_before = server.forecasts_made()
+        rate = wrk.measure(server, "/", self.options.seconds, *arguments, connections=4)
+        if server.forecasts_made() - forecasts_before < rate.requests * BULK_SIZE:
+            raise RuntimeError("not every reading in bulk was forecast")
+        return wrk.Rate(
+            rate.per_second * BULK_SIZE, rate.cpu_microseconds / BULK_SIZE, rate.requests
+        )
+
+    def in_turns(self, loads: dict[str, Callable[[], wrk.Rate]]) -> dict[str, list[wrk.Rate]]:
+        """So that a slow spell of the machine falls on all of them."""
+        rates = defaultdict(list)
+        for round_ in range(self.options.rounds):
+            print(f"round {round_ + 1} of {self.options.rounds}", file=sys.stderr)
+            for name, measure in loads.items():
+                rates[name].append(measure())
+        return rates
+
+
+def rates(bench: Bench) -> Iterator[str]:
+    """Readings, singly and in bulk, beside the empty route, MLServer and another checkout."""
+    options, glucast = bench.options, bench.serve()
+    empty = bench.stack.enter_context(servers.empty_route())
+    loads = {EMPTY: partial(bench.load, empty, "get", '"status":"ok"')}
+    if venv := options.mlserver_venv:
+        inference = "post", '"name":"mean"', _inference_request(bench.folder)
+        for name, size in (("MLServer", 0), ("MLServer, adaptive batching", 64)):
+            mlserver = servers.mlserver(venv, bench.folder / f"ml{size}", size)
+            server = bench.stack.enter_context(mlserver)
+            loads[name] = partial(bench.load, server, *inference, path="/v2/models/model/infer")
+    loads[READINGS] = partial(bench.readings, glucast)
+    if options.against:
+        other = bench.serve("other", options.against)
+        loads["readings, in the other checkout"] = partial(bench.readings, other)
+    loads[f"readings in bulk, {BULK_SIZE} a request"] = partial(bench.bulk_readings, glucast)
+    yield from _rate_table(bench.in_turns(loads))
+
+
+def scale(bench: Bench) -> Iterator[str]:
+    """Polls, and whether the number of patients matters. These have one day of history."""
+    glucast = bench.serve()
+    loads = {
+        READINGS: partial(bench.readings, glucast, PATIENTS, 24),
+        "readings, 100,000 patients": partial(bench.readings, glucast, 100_000, 24),
+        "polls": partial(bench.polls, glucast),
+    }
+    yield from _rate_table(bench.in_turns(loads))
+
+
+def delays(bench: Bench) -> Iterator[str]:
+    """Latency at half the top rate, in every round."""
+    glucast = bench.serve()
+    measured = bench.in_turns({READINGS: partial(bench.readings, glucast)})[READINGS]
+    half_rate = median(rate.per_second for rate in measured) / 2
+    yield f"| run at {half_rate:,.0f} a second | reply: p50, p99 | webhook: p50, p99 | webhooks |"
+    yield "|---|--:|--:|--:|"
+    for round_ in range(bench.options.rounds):
+        population = bench.populate(glucast)
+        timed = latency.measure(glucast, population, half_rate, 2 * bench.options.seconds)
+        replies, webhooks = _percentiles(timed.reading_ms), _percentiles(timed.webhook_ms)
+        yield f"| {round_ + 1} | {replies} | {webhooks} | {len(timed.webhook_ms):,} |"
+    yield f"\nWorker memory after the load: {glucast.process.memory_info().rss / 1e6:.0f} MB"
+
+
+def open_streams(bench: Bench) -> Iterator[str]:
+    glucast = bench.serve()
+    found = streams.measure(glucast, bench.populate(glucast, STREAMS))
+    yield _MEASURES
+    yield f"| Reading to event, {STREAMS:,} streams: p50, p99 | {_percentiles(found.delays_ms)} |"
+    yield f"| The slowest of them | {max(found.delays_ms):.0f} ms |"
+    yield f"| From the first reading to the last event | {found.all_seen_seconds:.1f} s |"
+    yield f"| Worker CPU while nothing changes | {found.resting_share_of_a_core:.0%} of a core |"
+    yield f"| Worker memory for a stream | {found.bytes_each / 1_000:.0f} KB |"
+
+
+def sizes(bench: Bench) -> Iterator[str]:
+    """Start-up, memory, the model alone, and large jobs."""
+    glucast = bench.serve()
+    kilobytes = [bench.populate(glucast, hours=hours).bytes_each / 1e3 for hours in (24, 14 * 24)]
+    results = {
+        "Start until ready": f"{glucast.start_seconds:.1f} s",
+        "Redis for a patient: 1 day, 14 days": "{:.1f} KB, {:.1f} KB".format(*kilobytes),
+        "Nightscout upload of 10,440 entries": (
+            f"{large_jobs.nightscout_upload_seconds(glucast):.2f} s"
+        ),
+        "Slowest poll during a million-row import": (
+            f"{large_jobs.slowest_poll_during_import_ms(glucast):.0f} ms"
+        ),
+        "A window in a batch of 64: the model, with its features": "{:.0f} µs, {:.0f} µs".format(
+            *large_jobs.microseconds_a_window()
+        ),
+        "`glucast replay --json` of 90 days": f"{large_jobs.replay_seconds(bench.folder):.1f} s",
+    }
+    yield _MEASURES
+    yield from (f"| {name} | {value} |" for name, value in results.items())
+
+
+PARTS = {"rates": rates, "latency": delays, "streams": open_streams, "scale": scale, "sizes": sizes}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--mlserver-venv", type=Path, required=True)
-    parser.add_argument("--seconds", type=int, default=8, help="of load for each measurement")
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("--mlserver-venv", type=Path, help="adds MLServer to `rates`")
+    parser.add_argument("--against", type=Path, help="adds another checkout's readings to `rates`")
+    parser.add_argument("--seconds", type=int, default=6, help="of load for each measurement")
     parser.add_argument("--rounds", type=int, default=3, help="the median is reported")
     options = parser.parse_args()
-    with ExitStack() as stack:
-        # The working folder is on a real disk; the system's temporary one may be in memory.
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="bench-", dir=".")))
-        lines = run(stack, folder.resolve(), options.mlserver_venv, options.seconds, options.rounds)
-    print("\n".join(lines))
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"no part is called {min(unknown)}")
+    print(f"{_processor()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for name in options.parts or PARTS:
+        with ExitStack() as stack:
+            # The working folder is on a real disk; the system's temporary one may be in memory.
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="bench-", dir="."))
+            lines = PARTS[name](Bench(options, stack, Path(folder).resolve()))
+            print(f"\n## {name}\n", *lines, sep="\n", flush=True)
 
 
-def run(
-    stack: ExitStack, folder: Path, mlserver_venv: Path, seconds: int, rounds: int
-) -> list[str]:
-    data_dir = folder / "data"
-    glucast = stack.enter_context(servers.glucast(data_dir))
-    empty = stack.enter_context(servers.empty_route())
-    mlservers = {
-        name: stack.enter_context(servers.mlserver(mlserver_venv, folder / f"ml{size}", size))
-        for name, size in (("MLServer", 0), ("MLServer, adaptive batching", 64))
-    }
-    inference = ("post", '"name":"mean"', _inference_request(folder))
-
-    # The kinds take turns, so that a slow spell of the machine falls on all of them.
-    rates: dict[str, list[wrk.Rate]] = defaultdict(list)
-    store_bytes = {}
-    for round_ in range(rounds):
-        print(f"round {round_ + 1} of {rounds}", file=sys.stderr)
-        rates[EMPTY].append(wrk.measure(empty, "/", seconds, "get", '"status":"ok"'))
-        for name, server in mlservers.items():
-            rates[name].append(wrk.measure(server, "/v2/models/model/infer", seconds, *inference))
-        for name, size in POPULATIONS.items():
-            population = populate(glucast, data_dir, *size)
-            store_bytes[name], patients = population.bytes_each, population.wrk_arguments(folder)
-            if name == READINGS:
-                polls = ("polls", '"status":"ok"|"horizon_minutes":60', *patients)
-                rates[POLLS].append(wrk.measure(glucast, "/", seconds, *polls))
-            readings = ("readings", NEW_WITH_FORECAST, *patients)
-            rates[name].append(wrk.measure(glucast, "/", seconds, *readings))
-
-    half_rate = median(rate.per_second for rate in rates[READINGS]) / 2
-    population = populate(glucast, data_dir, *POPULATIONS[READINGS])
-    timed = latency.measure(glucast, population, half_rate, 3 * seconds)
-    others = {
-        f"Reading at {half_rate:,.0f} a second: p50, p99": _percentiles(timed.reading_ms),
-        f"Reading to webhook ({len(timed.webhook_ms):,}): p50, p99": _percentiles(timed.webhook_ms),
-        "Worker memory after the load": f"{glucast.process.memory_info().rss / 1e6:.0f} MB",
-        "Start until ready": f"{glucast.start_seconds:.1f} s",
-        "Redis for a patient: 1 day, 14 days": ", ".join(
-            f"{store_bytes[name] / 1_000:.1f} KB" for name in (READINGS, LONG_HISTORY)
-        ),
-        "Nightscout upload of 10,440 entries": f"{bulk.nightscout_upload_seconds(glucast):.2f} s",
-        "Slowest poll during a million-row import": (
-            f"{bulk.slowest_poll_during_import_ms(glucast):.0f} ms"
-        ),
-        "A window in a batch of 64: the model, with its features": "{:.0f} µs, {:.0f} µs".format(
-            *bulk.microseconds_a_window()
-        ),
-        "`glucast replay --json` of 90 days": f"{bulk.replay_seconds(folder):.1f} s",
-    }
-    return [
-        f"{_processor()}, {os.cpu_count()} cores, Python {platform.python_version()}\n",
-        *_rate_table(rates),
-        "\n| measure | result |\n|---|---|",
-        *(f"| {name} | {value} |" for name, value in others.items()),
-    ]
-
-
-def _rate_table(rates: dict[str, list[wrk.Rate]]) -> list[str]:
-    lines = [
-        "| load | a second | range | of the empty route | worker CPU, µs |",
-        "|---|--:|--:|--:|--:|",
-    ]
-    yardstick = median(rate.per_second for rate in rates[EMPTY])
+def _rate_table(rates: dict[str, list[wrk.Rate]]) -> Iterator[str]:
+    """Each ratio is the median of those within a round."""
+    yardsticks = {name: rates[name] for name in (EMPTY, READINGS) if name in rates}
+    columns = ["a second", "range", *(f"times {name}" for name in yardsticks), "worker CPU, µs"]
+    yield f"| load | {' | '.join(columns)} |"
+    yield "|---|" + "--:|" * len(columns)
     for name, runs in rates.items():
-        speeds, cpu = zip(*runs, strict=True)
-        lines.append(
-            f"| {name} | {median(speeds):,.0f} | {min(speeds):,.0f} to {max(speeds):,.0f} "
-            f"| {median(speeds) / yardstick:.2f} | {median(cpu):.0f} |"
-        )
-    return lines
+        speeds = [run.per_second for run in runs]
+        cells = [f"{median(speeds):,.0f}", f"{min(speeds):,.0f} to {max(speeds):,.0f}"]
+        for others in yardsticks.values():
+            ratios = (own / other.per_second for own, other in zip(speeds, others, strict=True))
+            cells.append(f"{median(ratios):.2f}")
+        cells.append(f"{median(run.cpu_microseconds for run in runs):.0f}")
+        yield f"| {name} | {' | '.join(cells)} |"
 
 
 def _inference_request(folder: Path) -> Path:
-    inputs = compute_inputs(Catalog().get(DEFAULT_MODEL).manifest.inputs, bulk.sample_windows(1))
+    inputs = compute_inputs(
+        Catalog().get(DEFAULT_MODEL).manifest.inputs, large_jobs.sample_windows(1)
+    )
     tensors = [
         {
             "name": name,

@@ -1,5 +1,5 @@
 -- Arguments: a mode, the texts that every reply must hold (separated by "|"), then the mode's own.
-local mode, expected, fixed, patients, first_s, rounds, values
+local mode, expected, fixed, patients, first_s, rounds, values, admin, bulk_size
 local sent = 0
 good, bad = 0, 0
 local threads = {}
@@ -21,22 +21,38 @@ function init(args)
       for value in line:gmatch("%S+") do table.insert(row, value) end
       table.insert(values, row)
     end
-    rounds = #values[1]
+    rounds, admin, bulk_size = #values[1], args[6], tonumber(args[7] or 0)
   end
+end
+
+-- The next patient's number, and the fields of their reading.
+local function next_reading()
+  -- Past the last round a reading is a duplicate, which fails the check and so the run.
+  local patient, round = sent % patients, math.min(math.floor(sent / patients), rounds - 1)
+  sent = sent + 1
+  return patient, '"time":"' .. os.date("!%Y-%m-%dT%H:%M:%SZ", first_s + 60 * round)
+    .. '","value":' .. values[patient % #values + 1][round + 1]
+end
+
+local function message(start, token, body)
+  local head = start .. " HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer " .. token .. "\r\n"
+  if not body then return head .. "\r\n" end
+  return head .. "Content-Type: application/json\r\nContent-Length: " .. #body .. "\r\n\r\n" .. body
 end
 
 function request()
   if fixed then return fixed end
-  local patient, round = sent % patients, math.floor(sent / patients)
-  sent = sent + 1
-  local head = " HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer token-" .. patient .. "\r\n"
-  if mode == "polls" then return "GET /v1/patients/p" .. patient .. "/forecast" .. head .. "\r\n" end
-  -- Past the last round a reading is a duplicate, which fails the check and so the run.
-  round = math.min(round, rounds - 1)
-  local body = '{"time":"' .. os.date("!%Y-%m-%dT%H:%M:%SZ", first_s + 60 * round)
-    .. '","value":' .. values[patient % #values + 1][round + 1] .. "}"
-  return "POST /v1/patients/p" .. patient .. "/readings" .. head
-    .. "Content-Type: application/json\r\nContent-Length: " .. #body .. "\r\n\r\n" .. body
+  if mode == "polls" then
+    local patient = sent % patients
+    sent = sent + 1
+    return message("GET /v1/patients/p" .. patient .. "/forecast", "token-" .. patient)
+  elseif mode == "bulk" then
+    local readings = {}
+    for i = 1, bulk_size do readings[i] = string.format('{"patient":"p%d",%s}', next_reading()) end
+    return message("POST /v1/readings", admin, "[" .. table.concat(readings, ",") .. "]")
+  end
+  local patient, fields = next_reading()
+  return message("POST /v1/patients/p" .. patient .. "/readings", "token-" .. patient, "{" .. fields .. "}")
 end
 
 function response(status, _, body)

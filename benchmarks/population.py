@@ -6,12 +6,14 @@ where posting would take an hour.
 
 import time
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import httpx
 from redis import Redis
 
 from benchmarks.servers import ADMIN_TOKEN, Server
+from glucast.core.records import Events, Readings
 from glucast.core.units import MINUTE_MS, SECOND_MS
 from glucast.demo.simulator import simulate
 from glucast.engine.access import token_digest
@@ -68,10 +70,19 @@ def populate(server: Server, data_dir: Path, patients: int, hours: int) -> Popul
     return Population(patients, end_ms // SECOND_MS + 60, coming, used_bytes / patients)
 
 
+@cache
+def _simulated(seed: int, hours: int) -> tuple[int, Readings, Events]:
+    """With the time at which it ends. It is slow, and every run should see the same values."""
+    end_ms = system_clock()
+    return end_ms, *simulate(seed, end_ms, hours + _ROUNDS / 60, every_minutes=1)
+
+
 def _post_template(server: Server, seed: int, end_ms: int, hours: int) -> list[float]:
     """Posts 5-minute history with meals and doses; returns the values of the minutes after it."""
     last_ms = end_ms + _ROUNDS * MINUTE_MS
-    readings, events = simulate(seed, last_ms, hours + _ROUNDS / 60, every_minutes=1)
+    simulated_ms, readings, events = _simulated(seed, hours)
+    readings = Readings(readings.time_ms + last_ms - simulated_ms, readings.mgdl)
+    events = Events(events.time_ms + last_ms - simulated_ms, events.type, events.value)
     past = readings[:-_ROUNDS].rows()[::-5]
     headers = {"authorization": f"Bearer {ADMIN_TOKEN}"}
     with httpx.Client(headers=headers, trust_env=False, verify=False) as client:

@@ -9,7 +9,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import httpx
@@ -28,6 +28,7 @@ class Server:
     port: int
     process: psutil.Process
     start_seconds: float
+    data_dir: Path | None = None
 
     @property
     def url(self) -> str:
@@ -36,9 +37,17 @@ class Server:
     def cpu_seconds(self) -> float:
         return float(sum(self.process.cpu_times()[:2]))
 
+    def forecasts_made(self) -> float:
+        text = httpx.get(f"{self.url}/metrics", trust_env=False).text
+        return float(text.partition("\nglucast_forecasts_total ")[2].split()[0])
 
-def glucast(data_dir: Path) -> AbstractContextManager[Server]:
-    """As users run it: the embedded store, which syncs each commit to disk."""
+
+@contextmanager
+def glucast(data_dir: Path, checkout: Path | None = None) -> Iterator[Server]:
+    """As users run it: the embedded store, which syncs each commit to disk.
+
+    Another `checkout` runs its own code and models, on the packages that are installed here.
+    """
     port = _free_port()
     command = [sys.executable, "-m", "glucast", "serve", "--port", port, "--data-dir", data_dir]
     environment = {
@@ -46,7 +55,12 @@ def glucast(data_dir: Path) -> AbstractContextManager[Server]:
         "GLUCAST_WEBHOOK_ALLOWED_NETWORKS": "127.0.0.1/32",
         "GLUCAST_LOG_LEVEL": "warning",
     }
-    return _running(command, port, "/readyz", environment)
+    if checkout:
+        if not (checkout / "service" / "glucast").is_dir():
+            raise RuntimeError(f"{checkout} is not a checkout of glucast")
+        environment["PYTHONPATH"] = str(checkout.resolve() / "service")
+    with _running(command, port, "/readyz", environment) as server:
+        yield replace(server, data_dir=data_dir)
 
 
 def empty_route() -> AbstractContextManager[Server]:
