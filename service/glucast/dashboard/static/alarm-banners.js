@@ -38,7 +38,8 @@ export function alarmBanners(session, patient) {
       "div",
       { class: "actions" },
       // An urgent low that repeats needs a new answer, or the next person is woken.
-      (!alarm.acknowledged || alarm.kind === "urgent_low") && button("Acknowledge", `ack-${alarm.id}`, acknowledge),
+      (!alarm.acknowledged || alarm.kind === "urgent_low") &&
+        button("Acknowledge", `ack-${alarm.id}`, acknowledge),
       SNOOZE_MINUTES.map(snooze),
     );
   }

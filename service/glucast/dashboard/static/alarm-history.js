@@ -11,7 +11,8 @@ export function alarmHistory(alarms, clock, ifNone) {
 
 function howItWent({ since, state, reason, ended_at, acknowledged_at, acknowledged_by }) {
   const lasted = ended_at && duration(Math.max(Date.parse(ended_at) - Date.parse(since), 0));
-  const ending = state === "escalated" ? "Got worse" : reason === "withdrawn" ? "Withdrawn" : "Ended";
+  const ending =
+    state === "escalated" ? "Got worse" : reason === "withdrawn" ? "Withdrawn" : "Ended";
   const how = lasted ? `${ending} after ${lasted}` : "Still on";
   if (!acknowledged_at) return how;
   return `${how}, acknowledged${acknowledged_by ? ` by ${acknowledged_by}` : ""}`;

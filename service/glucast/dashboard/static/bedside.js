@@ -65,14 +65,20 @@ export function bedsideTab(session, patient) {
     const causes = causesOfSound(standing, isLive, lowMgdl).filter((each) => !isHushed(each));
     setSounding(causes.length > 0);
 
-    const name = (patient.settings.name || patient.id) + (isSimulated(patient.id) ? " (simulated)" : "");
+    const name =
+      (patient.settings.name || patient.id) + (isSimulated(patient.id) ? " (simulated)" : "");
     const sound = soundState() === "on" ? "Sound on" : "Sound off";
     show(
       top,
       [name, sound, clock.time(serverNowMs())].map((text) => el("span", {}, text)),
     );
     show(alarms, standing.map(alarmLine));
-    show(now, notCurrent ? withheld(forecast, notCurrent, view) : [currentValue(forecast, view), risk(view)]);
+    show(
+      now,
+      notCurrent
+        ? withheld(forecast, notCurrent, view)
+        : [currentValue(forecast, view), risk(view)],
+    );
     show(notes, !notCurrent && warningsOf(forecast), readinessNotes(session, patient, true));
     show(controls, buttons(causes, isLive ? standing : []));
     const stay = andDraw(() => remember("token", recall("token")));

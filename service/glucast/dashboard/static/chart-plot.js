@@ -85,7 +85,8 @@ function timeAxis({ clock, endMs, isPast, readings }, area) {
       label("now", x(endMs), top - 9, "middle"),
     );
   }
-  if (!readings.length) nodes.push(label("No readings", x((firstMs + lastMs) / 2), top + 18, "middle"));
+  if (!readings.length)
+    nodes.push(label("No readings", x((firstMs + lastMs) / 2), top + 18, "middle"));
   return nodes;
 }
 

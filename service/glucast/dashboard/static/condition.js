@@ -32,10 +32,7 @@ const REASONS = {
     "Readings have the wrong time",
     "Their age is unknown. Check the clock and time zone of the phone, and of this server.",
   ],
-  frozen: [
-    "Sensor may be stuck",
-    "It has given one value for two hours, so no low can be seen.",
-  ],
+  frozen: ["Sensor may be stuck", "It has given one value for two hours, so no low can be seen."],
 };
 const SILENT = ["No data", "No low can be seen. Check the sensor and the phone that reads it."];
 

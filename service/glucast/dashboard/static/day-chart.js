@@ -20,7 +20,8 @@ export function dayChart(choose) {
     const [startMs, endMs] = dayBounds(day, scene.clock);
     if (day !== shown) picker.value = shown = day;
     // Setting a bound again would wipe a date that is half typed.
-    if (picker.min !== first || picker.max !== last) Object.assign(picker, { min: first, max: last });
+    if (picker.min !== first || picker.max !== last)
+      Object.assign(picker, { min: first, max: last });
     [earlier.disabled, later.disabled] = [day <= first, day >= last];
     show(title, scene.clock.date(startMs));
     chart.draw({ ...scene, isPast: true, endMs, spanMs: endMs - startMs });

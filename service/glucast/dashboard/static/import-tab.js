@@ -122,6 +122,7 @@ function summary(file, done, readableId) {
     { class: isNew ? "once" : "warning" },
     el("p", {}, el("strong", {}, headline), ` from ${file.name} (${done.layout}).`),
     remarks.filter(Boolean).map((remark) => hint(remark)),
-    readableId && el("p", {}, link("overview", "See the chart"), " or ", link("report", "the report")),
+    readableId &&
+      el("p", {}, link("overview", "See the chart"), " or ", link("report", "the report")),
   );
 }

@@ -82,7 +82,11 @@ export function withheld(forecast, reason, { lowMgdl, unit, clock }) {
   ];
   return el(
     "div",
-    { class: `withheld wide ${wasLow ? "was-low" : ""}`, role: "group", "aria-label": "Current glucose" },
+    {
+      class: `withheld wide ${wasLow ? "was-low" : ""}`,
+      role: "group",
+      "aria-label": "Current glucose",
+    },
     el("strong", {}, last ? `${reason}: no current reading` : reason),
     el("p", {}, text ?? "No low can be seen until readings arrive."),
   );
@@ -100,8 +104,7 @@ const meter = (risk) => el("progress", { value: risk, max: 1, "aria-hidden": "tr
 
 const pointAt = (forecasts, minutes) => forecasts?.find((each) => each.horizon_minutes === minutes);
 
-const likely = ({ lower, upper }, unit) =>
-  `likely ${glucose(lower, unit)}–${glucose(upper, unit)}`;
+const likely = ({ lower, upper }, unit) => `likely ${glucose(lower, unit)}–${glucose(upper, unit)}`;
 
 const under = ({ threshold }, unit) => `chance of going under ${glucose(threshold, unit)}`;
 

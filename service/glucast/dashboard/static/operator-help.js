@@ -15,10 +15,15 @@ export function withOperatorHelp(error, url) {
 }
 
 const vendorSteps = () =>
-  steps("This way in is unofficial, so it is off until you turn it on.", `glucast serve ${VENDORS}`);
+  steps(
+    "This way in is unofficial, so it is off until you turn it on.",
+    `glucast serve ${VENDORS}`,
+  );
 
 function networkSteps(host) {
-  const own = /^[\d.]+$/.test(host) ? `${host}/32` : host.startsWith("[") && `${host.slice(1, -1)}/128`;
+  const own = /^[\d.]+$/.test(host)
+    ? `${host}/32`
+    : host.startsWith("[") && `${host.slice(1, -1)}/128`;
   const networks = own || (isLoopback(host) ? "127.0.0.0/8,::1/128" : HOME_NETWORKS);
   return steps(
     "An address on the internet must start with https. One in your own network must be allowed first.",

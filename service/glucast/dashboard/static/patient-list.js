@@ -1,7 +1,15 @@
 // The admin's list of patients, most at risk first.
 
 import { patientPath } from "./api.js";
-import { ageMs, alarmKind, alarmWords, concern, isMisdated, trend, whyNotCurrent } from "./condition.js";
+import {
+  ageMs,
+  alarmKind,
+  alarmWords,
+  concern,
+  isMisdated,
+  trend,
+  whyNotCurrent,
+} from "./condition.js";
 import { button, el, hint, show, tag } from "./dom.js";
 import { age, chance, counted, deviceZone, reading } from "./format.js";
 import { field, form, outcome, submitButton } from "./forms.js";

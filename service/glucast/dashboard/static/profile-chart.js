@@ -28,7 +28,10 @@ export function profileChart(profile, unit) {
         [x(run.at(-1).hour + 1), y(run.at(-1)[name])],
       ];
       const band = (kind, lower, upper) =>
-        svg("path", { class: kind, d: `${through([...along(upper), ...along(lower).reverse()])}Z` });
+        svg("path", {
+          class: kind,
+          d: `${through([...along(upper), ...along(lower).reverse()])}Z`,
+        });
       const median = svg("path", { class: "trace", d: through(along("p50")) });
       return [band("most", "p5", "p95"), band("half", "p25", "p75"), median];
     });

@@ -24,29 +24,44 @@ export function readinessNotes(session, patient, onlyFaults = false) {
       tone,
       el("strong", {}, headline),
       more && ` ${more}`,
-      session.may("manage") && !onlyFaults && [" ", el("a", { href: linkTo(patient.id, tab) }, action)],
+      session.may("manage") &&
+        !onlyFaults && [" ", el("a", { href: linkTo(patient.id, tab) }, action)],
     );
   const gap = receiverGap(readiness, settings);
   const faults = [
     gap && note(...gap, "recipients", "Choose who is told"),
     readiness.source_trouble &&
-      note("failure", "A source is failing.", readiness.source_trouble, "sources", "See the sources"),
+      note(
+        "failure",
+        "A source is failing.",
+        readiness.source_trouble,
+        "sources",
+        "See the sources",
+      ),
   ];
   if (onlyFaults) return faults;
   const { timezone, age } = settings;
   return [
     faults,
-    !forecast.current && note("warning", "No reading has arrived.", "", "sources", "Set up a source"),
+    !forecast.current &&
+      note("warning", "No reading has arrived.", "", "sources", "Set up a source"),
     !timezone && note("warning", "No time zone is set.", "Messages use UTC.", "settings", "Set it"),
     ageNotice(age),
   ];
 }
 
 /** The worst gap, as [tone, headline, more]. */
-function receiverGap({ receivers, failing_receivers: failing, told_after_minutes: waits }, settings) {
+function receiverGap(
+  { receivers, failing_receivers: failing, told_after_minutes: waits },
+  settings,
+) {
   if (!receivers) return ["failure", "Nobody would be told of a low.", "No phone is set up."];
   if (failing === receivers) {
-    return ["failure", "Alarms may be reaching nobody.", "The last message could not be delivered."];
+    return [
+      "failure",
+      "Alarms may be reaching nobody.",
+      "The last message could not be delivered.",
+    ];
   }
   const kinds = settings.alarms.high ? [...USUAL_KINDS, "high"] : USUAL_KINDS;
   const named = (some) => some.map((kind) => `“${alarmKind(kind).name}”`).join(", ");

@@ -59,25 +59,35 @@ export function receiverList(session, patient, bases, titleOf, ifNone) {
         if (error.status === 404) return [];
         throw error;
       });
-      return { ...receiver, path, label, lastTry: tries.find((each) => each.outcome !== "superseded") };
+      return {
+        ...receiver,
+        path,
+        label,
+        lastTry: tries.find((each) => each.outcome !== "superseded"),
+      };
     };
     return Promise.all((await session.call("GET", base)).map(withLastTry));
   }
 
   function entry(receiver) {
     const { id, kinds, after_minutes: wait, label, lastTry } = receiver;
-    const test = async () => notice("success", `The test was ${await sendTest(session, receiver.path)}.`);
-    const last = lastTry && `Last try, ${patient.clock.dated(lastTry.time)}: ${howItWent(lastTry)}.`;
+    const test = async () =>
+      notice("success", `The test was ${await sendTest(session, receiver.path)}.`);
+    const last =
+      lastTry && `Last try, ${patient.clock.dated(lastTry.time)}: ${howItWent(lastTry)}.`;
     return el(
       "div",
       { class: "entry", role: "group", "aria-label": titleOf(receiver) },
       el("p", {}, el("strong", {}, titleOf(receiver)), " ", label && tag(label)),
-      receiver.disabled && notice("failure", "Disabled: it gets no alarms until a test is delivered."),
+      receiver.disabled &&
+        notice("failure", "Disabled: it gets no alarms until a test is delivered."),
       hint(
         kinds.map((kind) => alarmKind(kind).name).join(", "),
         wait ? `; after ${wait} minutes without an answer.` : "; at once.",
       ),
-      lastTry && lastTry.outcome !== "delivered" ? notice("failure", last) : hint(last || "Never tested."),
+      lastTry && lastTry.outcome !== "delivered"
+        ? notice("failure", last)
+        : hint(last || "Never tested."),
       el(
         "div",
         { class: "actions" },

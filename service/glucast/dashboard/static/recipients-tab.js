@@ -52,8 +52,14 @@ export function recipientForm(session, patient, onAdded = () => {}) {
 
 function ntfy() {
   // A topic's name is all that keeps strangers from reading it.
-  const random = [...crypto.getRandomValues(new Uint8Array(16))].map((byte) => (byte % 36).toString(36));
-  const url = input({ type: "url", required: true, value: `https://ntfy.sh/glucast-${random.join("")}` });
+  const random = [...crypto.getRandomValues(new Uint8Array(16))].map((byte) =>
+    (byte % 36).toString(36),
+  );
+  const url = input({
+    type: "url",
+    required: true,
+    value: `https://ntfy.sh/glucast-${random.join("")}`,
+  });
   const token = secretInput(false);
   const fields = [
     hint(
@@ -61,10 +67,19 @@ function ntfy() {
       "On Android, turn on “Keep alerting for highest priority”, and let it override Do Not Disturb. ",
       el("strong", {}, "ntfy does not sound on a muted iPhone; use Pushover there."),
     ),
-    field("Topic address", url, "Whoever knows it can read the alarms. They pass through that server."),
+    field(
+      "Topic address",
+      url,
+      "Whoever knows it can read the alarms. They pass through that server.",
+    ),
     field("ntfy access token", token, "Only for a topic that needs one."),
   ];
-  return { channel: "ntfy", name: "ntfy (free; best on Android)", controls: { url, token }, fields };
+  return {
+    channel: "ntfy",
+    name: "ntfy (free; best on Android)",
+    controls: { url, token },
+    fields,
+  };
 }
 
 function pushover() {
@@ -72,7 +87,16 @@ function pushover() {
   const fields = [
     hint("Install the Pushover app. On an iPhone, turn on Critical Alerts in its settings."),
     field("User key", controls.user, "The app shows it once you have signed up."),
-    field("Application token", controls.app_token, "Register an application at pushover.net to get one."),
+    field(
+      "Application token",
+      controls.app_token,
+      "Register an application at pushover.net to get one.",
+    ),
   ];
-  return { channel: "pushover", name: "Pushover (paid; can wake a muted iPhone)", controls, fields };
+  return {
+    channel: "pushover",
+    name: "Pushover (paid; can wake a muted iPhone)",
+    controls,
+    fields,
+  };
 }

@@ -42,18 +42,28 @@ function sensitivities() {
 }
 
 const about = `${counted(report.readings, "reading")} (${data.layout}), replayed by glucast. `;
-document.getElementById("page").replaceChildren(
-  el(
-    "main",
-    { class: "single stack replay" },
-    el("h1", {}, "Glucose report"),
-    hint(about, `The alarms are those that it would have raised at the sensitivity ${data.sensitivity}.`),
-    reportCards(report, unit, clock),
-    chart.node,
-    el("div", { class: "pair" }, sensitivities(), accuracyCard(data.accuracy, unit, "A forecast from each reading")),
-    el("footer", {}, "glucast is not a medical device, and gives no dosing advice."),
-  ),
-);
+document
+  .getElementById("page")
+  .replaceChildren(
+    el(
+      "main",
+      { class: "single stack replay" },
+      el("h1", {}, "Glucose report"),
+      hint(
+        about,
+        `The alarms are those that it would have raised at the sensitivity ${data.sensitivity}.`,
+      ),
+      reportCards(report, unit, clock),
+      chart.node,
+      el(
+        "div",
+        { class: "pair" },
+        sensitivities(),
+        accuracyCard(data.accuracy, unit, "A forecast from each reading"),
+      ),
+      el("footer", {}, "glucast is not a medical device, and gives no dosing advice."),
+    ),
+  );
 addEventListener("hashchange", () => {
   drawDay();
   chart.node.scrollIntoView({ block: "nearest" });

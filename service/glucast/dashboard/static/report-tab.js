@@ -41,12 +41,21 @@ export function reportTab(session, patient) {
     show(
       cards,
       report.days < loaded.days &&
-        el("p", { class: "hint" }, `This service keeps ${counted(report.days, "day")} of readings.`),
+        el(
+          "p",
+          { class: "hint" },
+          `This service keeps ${counted(report.days, "day")} of readings.`,
+        ),
       reportCards(report, unit, patient.clock, patient.id),
       accuracyCard(accuracy.horizons, unit, about),
     );
   }
 
-  const top = el("div", { class: "card-top unprinted" }, periods, button("Print", "print", () => print()));
+  const top = el(
+    "div",
+    { class: "card-top unprinted" },
+    periods,
+    button("Print", "print", () => print()),
+  );
   return { node: el("div", { class: "stack" }, top, cards), load, draw };
 }

@@ -91,7 +91,9 @@ function lows({ lows, low_threshold, brief_dips, lowest_dip }, unit, clock, pati
       unseen > 0 && ` For ${unseen} there is no alarm at all, as with imported or late readings.`,
     ),
     brief_dips > 0 &&
-      hint(`Not listed: ${counted(brief_dips, "shorter dip")}, down to ${reading(lowest_dip, unit)}.`),
+      hint(
+        `Not listed: ${counted(brief_dips, "shorter dip")}, down to ${reading(lowest_dip, unit)}.`,
+      ),
     lows.length > 0 && table(["Began", "Lowest", "Lasted", "Warning"], lows.map(row).reverse()),
   ];
 }
@@ -101,7 +103,8 @@ function warning({ warning_minutes, warning_kind, alarmed, after_gap }) {
     const cause = alarmed ? after_gap && "no readings before it" : "no alarm";
     return [tag("None", "caution"), cause && el("small", {}, ` ${cause}`)];
   }
-  const earlier = warning_kind !== "predicted_low" && el("small", {}, ", by an earlier low reading");
+  const earlier =
+    warning_kind !== "predicted_low" && el("small", {}, ", by an earlier low reading");
   return [`${warning_minutes} min before`, earlier];
 }
 

@@ -106,13 +106,21 @@ function settingsForm(settings, models, unit, save) {
   ]);
   const highPart = optionalPart("Alarm when glucose stays high", alarms.high, forHighs, [
     field(`High threshold (${unit})`, forHighs.threshold, range(HIGH_BOUNDS_MGDL)),
-    field("For this long (minutes)", forHighs.minutes, "Only recipients who ask for highs are told."),
+    field(
+      "For this long (minutes)",
+      forHighs.minutes,
+      "Only recipients who ask for highs are told.",
+    ),
   ]);
 
   const notes = el("div", { class: "notes" });
   function explain() {
     const description = models.find((each) => each.name === own.model.value)?.description;
-    show(notes, ageNotice(own.age.value === "" ? null : +own.age.value), description && hint(description));
+    show(
+      notes,
+      ageNotice(own.age.value === "" ? null : +own.age.value),
+      description && hint(description),
+    );
   }
   for (const control of [own.age, own.model]) control.addEventListener("input", explain);
   explain();

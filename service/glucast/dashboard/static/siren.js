@@ -49,7 +49,8 @@ export function soundUntilTouched() {
     isLatched = false;
     turnSoundOff();
   };
-  for (const type of ["pointerdown", "keydown"]) addEventListener(type, stop, { signal: touched.signal });
+  for (const type of ["pointerdown", "keydown"])
+    addEventListener(type, stop, { signal: touched.signal });
 }
 
 function burst() {

@@ -37,7 +37,13 @@ export function sourcesTab(session, patient) {
     return el(
       "div",
       { class: "entry", role: "group", "aria-label": title },
-      el("p", {}, el("strong", {}, title), " ", tag(...(STATUSES[source.status] ?? [source.status]))),
+      el(
+        "p",
+        {},
+        el("strong", {}, title),
+        " ",
+        tag(...(STATUSES[source.status] ?? [source.status])),
+      ),
       source.error && notice("failure", `Cause: ${source.error}.`),
       source.warning && notice("warning", `Live readings go on, but: ${source.warning}.`),
       hint(
@@ -93,7 +99,11 @@ export function sourceForm(session, patient, onAdded = () => {}) {
     return done;
   }
 
-  const formNode = form(() => result.run(connect, "Trying it…"), choice.nodes, submitButton("Connect"));
+  const formNode = form(
+    () => result.run(connect, "Trying it…"),
+    choice.nodes,
+    submitButton("Connect"),
+  );
   return [formNode, result.node];
 }
 
@@ -137,7 +147,11 @@ function dexcom() {
 }
 
 function libreLinkUp() {
-  const controls = { username: input({ required: true }), password: secretInput(true), person: input() };
+  const controls = {
+    username: input({ required: true }),
+    password: secretInput(true),
+    person: input(),
+  };
   const whose = "That of an invited follower, not of the Libre app itself.";
   const fields = [
     unofficial("Abbott"),

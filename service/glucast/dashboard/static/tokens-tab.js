@@ -46,10 +46,7 @@ export function tokensTab(session, patient) {
         "aria-label": `Revoke ${token.name || token.id}`,
       }),
     ];
-    show(
-      list,
-      tokens.length ? table(["Name", "May", "Made", ""], tokens.map(row)) : hint("None."),
-    );
+    show(list, tokens.length ? table(["Name", "May", "Made", ""], tokens.map(row)) : hint("None."));
   }
 
   const node = el(
