@@ -32,6 +32,8 @@ def forecast_summary(patient_id: str, forecast: dict[str, Any]) -> str:
             if (chance := risk.get(f"within_{minutes}")) is not None:
                 line += f", chance of a low by then {chance:.0%}"
             lines.append(line)
+    if "assumes_treatment" in forecast["warnings"]:
+        lines.append("  These values assume that the low is treated. Go by the chance.")
     return "\n".join([*lines, ""])
 
 

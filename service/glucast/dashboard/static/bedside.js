@@ -1,8 +1,15 @@
 // A large, dim view for the night, fed by the stream.
 
 import { elapsedMs, mark, serverNowMs } from "./clock.js";
-import { alarmKind, alarmWords, isSimulated, lowIsNear, standingAlarms } from "./condition.js";
-import { thresholdAt, whyNotCurrent } from "./condition.js";
+import {
+  alarmKind,
+  alarmWords,
+  isSimulated,
+  lowIsNear,
+  standingAlarms,
+  thresholdAt,
+  whyNotCurrent,
+} from "./condition.js";
 import { button, el, hint, notice, show } from "./dom.js";
 import { MINUTE_MS, chance, glucose } from "./format.js";
 import { outcome } from "./forms.js";
@@ -79,11 +86,23 @@ export function bedsideTab(session, patient) {
         ? withheld(forecast, notCurrent, view)
         : [currentValue(forecast, view), risk(view)],
     );
-    show(notes, !notCurrent && warningsOf(forecast), readinessNotes(session, patient, true));
+    show(
+      notes,
+      !notCurrent && warningsOf(forecast),
+      readinessNotes(session, patient, true),
+      snoozeNotes(),
+    );
     show(controls, buttons(causes, isLive ? standing : []));
     const stay = andDraw(() => remember("token", recall("token")));
     const offer = !isKeptOnDevice("token") && button("Stay signed in on this device", "stay", stay);
     show(soundNote, SOUND_NOTES[soundState()](), offer);
+  }
+
+  function snoozeNotes() {
+    const note = ({ kind, until }) =>
+      `Messages for “${alarmKind(kind).name}” are snoozed until ${patient.clock.time(until)}.`;
+    const running = patient.snoozes.filter((each) => Date.parse(each.until) > serverNowMs());
+    return running.map((each) => notice("warning", note(each)));
   }
 
   function risk({ lowMgdl, unit }) {

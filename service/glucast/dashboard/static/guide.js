@@ -7,6 +7,7 @@ import { field, form, outcome, select, submitButton, zoneSelect } from "./forms.
 import { sendTest } from "./receivers.js";
 import { recipientForm, recipientTitle } from "./recipients-tab.js";
 import { currentRoute, linkTo } from "./route.js";
+import { copyField, qrCode } from "./sharing.js";
 import { sourceForm } from "./sources-tab.js";
 
 const STEPS = { who: "Who", source: "Readings", phone: "Phone", test: "Test" };
@@ -106,6 +107,15 @@ async function testStep(session, patient) {
     "test",
     "Try the alarm",
     el("p", {}, `It goes to ${recipientTitle(newest)}, and is as loud as a low.`),
+    newest.url && [
+      copyField("Topic to subscribe to in the ntfy app", newest.url.split("/").at(-1)),
+      el(
+        "details",
+        {},
+        el("summary", {}, "Scan it, to copy it on the phone"),
+        qrCode(session, newest.url, "QR code of the topic's address"),
+      ),
+    ],
     el("p", {}, "Lock the phone first, and set it as it is at night."),
     button("Send a test alarm", "test", () => result.run(test, "Sending…")),
     result.node,

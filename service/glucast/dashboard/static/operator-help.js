@@ -10,7 +10,8 @@ const HOME_NETWORKS = "192.168.0.0/16,10.0.0.0/8,172.16.0.0/12";
 /** Passes a refusal on, with the steps that would lift it as its `help`. `url` is the user's. */
 export function withOperatorHelp(error, url) {
   if (error.message.includes(VENDORS)) error.help = vendorSteps();
-  else if (error.message.includes(NETWORKS)) error.help = networkSteps(new URL(url).hostname);
+  else if (url && error.message.includes(NETWORKS))
+    error.help = networkSteps(new URL(url).hostname);
   throw error;
 }
 
@@ -26,7 +27,8 @@ function networkSteps(host) {
     : host.startsWith("[") && `${host.slice(1, -1)}/128`;
   const networks = own || (isLoopback(host) ? "127.0.0.0/8,::1/128" : HOME_NETWORKS);
   return steps(
-    "An address on the internet must start with https. One in your own network must be allowed first.",
+    "An address on the internet must start with https. " +
+      "One in your own network must be allowed first.",
     `${NETWORKS}=${networks} glucast serve`,
   );
 }

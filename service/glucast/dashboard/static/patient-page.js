@@ -74,6 +74,7 @@ export function patientPage(session, id) {
         open?.close?.();
         open = { id: wanted.id, ...wanted.make(session, patient) };
         body.replaceChildren(open.node);
+        scrollTo(0, 0);
       }
       await open.load?.();
     } catch (error) {

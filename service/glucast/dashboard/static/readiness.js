@@ -1,6 +1,6 @@
 // What would keep an alarm from reaching a person.
 
-import { USUAL_KINDS, alarmKind } from "./condition.js";
+import { USUAL_KINDS, alarmKind, isSimulated } from "./condition.js";
 import { el, notice } from "./dom.js";
 import { counted } from "./format.js";
 import { linkTo } from "./route.js";
@@ -44,8 +44,10 @@ export function readinessNotes(session, patient, onlyFaults = false) {
   return [
     faults,
     !forecast.current &&
-      note("warning", "No reading has arrived.", "", "sources", "Set up a source"),
-    !timezone && note("warning", "No time zone is set.", "Messages use UTC.", "settings", "Set it"),
+      note("warning", "No reading has arrived.", "", "sources", "See the sources"),
+    !timezone &&
+      !isSimulated(patient.id) &&
+      note("warning", "No time zone is set.", "Messages use UTC.", "settings", "Set it"),
     ageNotice(age),
   ];
 }

@@ -8,12 +8,13 @@ const TEST_CHECKS = 40;
 const TEST_CHECK_MS = 500;
 
 /** The fields that say what a new receiver is told of, and when. */
-export function whatAndWhen() {
+export function whatAndWhen({ settings }) {
   const kinds = checkboxes(
     "Send",
     Object.entries(ALARMS).map(([kind, { name }]) => [kind, name]),
   );
-  for (const box of kinds.boxes) box.checked = USUAL_KINDS.includes(box.value);
+  for (const box of kinds.boxes)
+    box.checked = USUAL_KINDS.includes(box.value) || Boolean(settings.alarms.high);
   const wait = el("input", { type: "number", value: 0, min: 0, max: 720, required: true });
   const help = "0 is at once. A second person can be told only when nobody has answered.";
 

@@ -1,6 +1,14 @@
 import { card, el, hint, notice } from "./dom.js";
-import { alternatives, field, filledIn, form, input, outcome } from "./forms.js";
-import { secretInput, submitButton } from "./forms.js";
+import {
+  alternatives,
+  field,
+  filledIn,
+  form,
+  input,
+  outcome,
+  secretInput,
+  submitButton,
+} from "./forms.js";
 import { withOperatorHelp } from "./operator-help.js";
 import { receiverList, whatAndWhen } from "./receivers.js";
 
@@ -24,7 +32,7 @@ export function recipientsTab(session, patient) {
 export function recipientForm(session, patient, onAdded = () => {}) {
   const name = el("input", { maxlength: 64, placeholder: "Mum" });
   const choice = alternatives("The app on that phone", [ntfy(), pushover()]);
-  const sending = whatAndWhen();
+  const sending = whatAndWhen(patient);
   const result = outcome();
 
   async function add() {

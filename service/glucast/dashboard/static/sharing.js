@@ -75,7 +75,7 @@ const onlyThisComputer = () =>
     "These addresses work only on this computer. For a phone on your home network, stop glucast ",
     "with Ctrl-C and start it again as ",
     el("code", {}, "glucast serve --host 0.0.0.0"),
-    ". Then open its link with this computer's network address (such as 192.168.1.20) in place ",
-    "of 127.0.0.1, and make the token there. ",
+    ". Then put this computer's network address, such as 192.168.1.20, in place of ",
+    `${location.hostname} below. `,
     "Anywhere else, and for Trio, glucast needs an https address.",
   );

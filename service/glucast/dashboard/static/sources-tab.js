@@ -1,8 +1,17 @@
 import { serverNowMs } from "./clock.js";
 import { button, card, el, hint, notice, show, tag } from "./dom.js";
 import { age } from "./format.js";
-import { alternatives, field, filledIn, form, input, outcome, secretInput } from "./forms.js";
-import { select, submitButton } from "./forms.js";
+import {
+  alternatives,
+  field,
+  filledIn,
+  form,
+  input,
+  outcome,
+  secretInput,
+  select,
+  submitButton,
+} from "./forms.js";
 import { withOperatorHelp } from "./operator-help.js";
 import { newTokenDetails } from "./sharing.js";
 
@@ -115,7 +124,7 @@ function nightscout() {
     field(
       "Token or API secret",
       secret,
-      "Under Admin Tools on the site, make a token with the role “readable”. An open site needs none.",
+      "Under Admin Tools on the site, make a “readable” token. An open site needs none.",
     ),
   ];
   return { kind: "nightscout", name: "A Nightscout site", controls: { url, secret }, fields };

@@ -1,4 +1,4 @@
-// A patient's forecast as server-sent events. EventSource cannot send the token, so this reads them.
+// A patient's forecast as server-sent events, read by hand as EventSource cannot send a token.
 
 import { elapsedMs, mark } from "./clock.js";
 

@@ -11,7 +11,7 @@ export function webhooksTab(session, patient) {
   const bases = { [own]: null, ...(session.isAdmin && { [EVERYONE]: "All patients" }) };
   const list = receiverList(session, patient, bases, (hook) => hook.url, "None.");
   const url = input({ type: "url", required: true, placeholder: "https://app.example/hook" });
-  const sending = whatAndWhen();
+  const sending = whatAndWhen(patient);
   const owner = select([
     [own, "This patient"],
     [EVERYONE, "All patients"],
