@@ -39,6 +39,18 @@ def bedside(page, expect):
     return Bedside(page, expect)
 
 
+@pytest.fixture
+def instance(serve, bedside, provoked, own_addresses):
+    """A service in a process of its own, which the view is watching with its sound on."""
+    provoked.append("net::ERR_")
+    instance = serve()
+    own_addresses.append(instance.url)
+    instance.post("p", reading(143))
+    bedside.open(instance.url, ADMIN_TOKEN)
+    bedside.turn_sound_on()
+    return instance
+
+
 def test_the_stream_brings_a_low_which_sounds_only_once_sound_is_on(page, service, expect, bedside):
     service.post_values(*STEADY, ending_minutes_ago=2)
     bedside.open(service.url, service.token("read"))
@@ -59,14 +71,8 @@ def test_the_stream_brings_a_low_which_sounds_only_once_sound_is_on(page, servic
 
 
 def test_a_lost_connection_takes_the_number_away_and_sounds_until_it_is_back(
-    page, serve, expect, bedside, provoked, own_addresses
+    page, instance, expect, bedside
 ):
-    provoked.append("net::ERR_")
-    instance = serve()
-    own_addresses.append(instance.url)
-    instance.post("p", reading(143))
-    bedside.open(instance.url, ADMIN_TOKEN)
-    bedside.turn_sound_on()
     assert not bedside.sounds_within(3)
 
     instance.kill()
@@ -80,15 +86,7 @@ def test_a_lost_connection_takes_the_number_away_and_sounds_until_it_is_back(
     assert not bedside.sounds_within(3)
 
 
-def test_a_connection_that_only_falls_silent_is_lost_too(
-    page, serve, bedside, provoked, own_addresses
-):
-    provoked.append("net::ERR_")
-    instance = serve()
-    own_addresses.append(instance.url)
-    instance.post("p", reading(143))
-    bedside.open(instance.url, ADMIN_TOKEN)
-    bedside.turn_sound_on()
+def test_a_connection_that_only_falls_silent_is_lost_too(page, instance, bedside):
     instance.process.suspend()
     page.clock.run_for(27_000)
     assert bedside.number.count() == 0
