@@ -80,7 +80,8 @@ export function glucoseChart(controls) {
     points = readoutPoints(series, unit, next.ifTreated);
     show(legend, legendOf(series, next.ifTreated));
     drawing.replaceChildren(plotted.node);
-    show(caption, `${next.caption ?? ""}${unit}, times in ${clock.zone}`);
+    const zone = clock.zone.replaceAll("_", " ");
+    show(caption, `${next.caption ?? ""}${unit}, times in ${zone}`);
     choose(chosenMs);
   }
 
