@@ -1,4 +1,4 @@
-"""Runs the alarm rules for patients whose timer is due: `no_data`, repeats, ended snoozes."""
+"""Runs the alarm rules for patients whose timer is due, those with a low first."""
 
 import asyncio
 
@@ -8,7 +8,8 @@ from glucast.engine.engine import Engine
 
 POLL_SECONDS = 0.5
 _LEASE_MS = 10 * SECOND_MS
-_EACH_SHARD = 4
+# A larger round would hold the processor for longer, and so delay a new low.
+_EACH_SHARD = 2
 
 
 async def run_due_timers(engine: Engine) -> None:
