@@ -105,7 +105,9 @@ def _review(turn: Turn, evidence: Evidence, lowest: Reading | None, is_low: bool
     alarm, low = _standing(turn)
     since_ms = low.began_ms - RECOVERY_MS
     withdrawn = [each for each in evidence.withdrawn if each.time_ms >= since_ms]
-    lost_a_low = any(each.mgdl < threshold_mgdl for each in withdrawn)
+    # The threshold may have been lowered since its own readings were judged.
+    own_ms = low.began_ms, low.seen_ms
+    lost_a_low = any(mgdl < threshold_mgdl or time_ms in own_ms for time_ms, mgdl in withdrawn)
     seen_ms: int | None = low.seen_ms
     if lost_a_low:
         held_ms = _last_below_ms(evidence.held, threshold_mgdl, since_ms)
