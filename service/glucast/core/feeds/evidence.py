@@ -95,10 +95,7 @@ def gather(
         held, is_new, true_ms = held[believed], is_new[believed], true_ms[believed]
         edges = stretches(held.time_ms, len(deliveries))
 
-    # Nearly every patient has one label, and then there is nothing to tell apart.
-    turns = np.flatnonzero(held.label[1:] != held.label[:-1])
-    owners = held.time_ms[turns] // STRIDE_MS
-    mixed = set(owners[owners == held.time_ms[turns + 1] // STRIDE_MS].tolist())
+    mixed = _with_overlapping_labels(held)
     in_series = np.ones(len(held), np.bool_)
     time_ms, mgdl, label, new = map(view, (true_ms, held.mgdl, held.label, is_new))
     surveyed = []
@@ -165,6 +162,16 @@ def stretches(time_ms: Ints, patients: int) -> list[int]:
 def view(array: Any) -> Sequence[Any]:
     """Gives plain numbers, several times faster than the array does."""
     return np.ascontiguousarray(array).data
+
+
+def _with_overlapping_labels(held: Held) -> set[int]:
+    """The patients who may have two sources. Nearly all have one label, or one after another."""
+    turns = np.flatnonzero(held.label[1:] != held.label[:-1])
+    turns = turns[held.time_ms[turns] // STRIDE_MS == held.time_ms[turns + 1] // STRIDE_MS]
+    owners = held.time_ms[turns] // STRIDE_MS
+    between_twins = held.time_ms[turns + 1] - held.time_ms[turns] <= TWIN_MS
+    turns_again = owners[1:] == owners[:-1]
+    return {*owners[between_twins].tolist(), *owners[1:][turns_again].tolist()}
 
 
 def _misdated(senders: Senders, now_ms: int) -> Reading | None:
