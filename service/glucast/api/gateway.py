@@ -1,7 +1,7 @@
 """What every request passes through: a request id, timing, the log, and the last error handler."""
 
 import logging
-import os
+import random
 import re
 import time
 from collections.abc import Awaitable, Callable
@@ -61,7 +61,7 @@ class Gateway:
             if not status:
                 answered, status = time.perf_counter(), message["status"]
                 headers = message["headers"] = list(message.get("headers", ()))
-                if not any(name == b"cache-control" for name, _ in headers):
+                if b"cache-control" not in dict(headers):
                     headers.append((b"cache-control", b"no-store"))
                 headers += (b"x-request-id", request_id), (b"x-content-type-options", b"nosniff")
             await send(message)
@@ -111,4 +111,4 @@ def _timer(method: str, route: str, status: int) -> Any:
 
 def _request_id(request: Request) -> bytes:
     given = header(request, b"x-request-id")
-    return given if _USABLE_REQUEST_ID.match(given) else os.urandom(8).hex().encode()
+    return given if given and _USABLE_REQUEST_ID.match(given) else b"%016x" % random.getrandbits(64)

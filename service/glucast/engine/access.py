@@ -33,11 +33,11 @@ class Access(NamedTuple):
         if not self.token_digest:
             if not (patient.version or self.may_create or self.patient_id == OPERATOR):
                 raise NotFoundError(f"patient: there is no {self.patient_id!r}")
-            return ALL_SCOPES.value
+            return int(ALL_SCOPES)
         if not patient.token:
             raise UnknownTokenError("authorization: the token is unknown or revoked")
         scopes: int = unpack(patient.token)[0]
-        if not scopes & self.any_of.value:
+        if not scopes & int(self.any_of):
             needed = " or ".join(self.any_of.labels)
             raise ForbiddenError(f"authorization: the token lacks the scope {needed}")
         return scopes

@@ -83,7 +83,10 @@ class Engine:
 
     async def write(self, write: Write) -> Receipt:
         """Changes records or settings, and with them the forecast and the alarms."""
-        return await retry_on_conflict(lambda: self.write_once(write))
+        try:
+            return await self.write_once(write)
+        except ConflictError:
+            return await retry_on_conflict(lambda: self.write_once(write))
 
     def write_once(self, write: Write) -> Awaitable[Receipt]:
         """As `write`, but a lost race raises ConflictError."""

@@ -5,6 +5,7 @@ and which alarm stands are added at each read, so an old forecast is never serve
 """
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,19 +13,17 @@ import orjson
 
 from glucast.core.alarms import clock
 from glucast.core.alarms.state import Alarm, AlarmState
-from glucast.core.forecast import HORIZONS_MINUTES, INTERVAL_STDS, OUTLOOK_MINUTES
+from glucast.core.forecast import HORIZONS_MINUTES, OUTLOOK_MINUTES
 from glucast.core.records import Readings
 from glucast.core.signal_quality import WARNINGS, warning_flags
-from glucast.core.units import MINUTE_MS, SECOND_MS, STEP_MINUTES, Unit
+from glucast.core.units import SECOND_MS, STEP_MINUTES, Unit
 from glucast.core.windows import Windows
+from glucast.engine.horizons_json import render_horizons
 from glucast.engine.patient_settings import PatientSettings
 from glucast.engine.prediction import Predictions
 from glucast.engine.times import rfc3339
 from glucast.inference.manifest import Manifest
 
-_MINUTES = (*HORIZONS_MINUTES, *OUTLOOK_MINUTES)
-_OUTLOOK_COUNT = len(OUTLOOK_MINUTES)
-_OFFSETS_MS = np.array([0, *_MINUTES]) * MINUTE_MS
 _ASSUMES_TREATMENT = "assumes_treatment"
 _GLUCOSE_FIELDS = ("value", "rate_per_minute", "mean", "std", "lower", "upper", "threshold")
 _UTC_Z = orjson.OPT_NAIVE_UTC | orjson.OPT_UTC_Z | orjson.OPT_OMIT_MICROSECONDS
@@ -39,60 +38,53 @@ def render_forecasts(
 ) -> list[bytes]:
     """The stored part for each window. `newest` holds each window's reading at its true time."""
     forecasts = predictions.forecasts
-    mean = np.concatenate([forecasts.mean_mgdl, forecasts.outlook_mean_mgdl], axis=1)
-    std = np.concatenate([forecasts.std_mgdl, forecasts.outlook_std_mgdl], axis=1)
-    spread = INTERVAL_STDS * std
-    bands = np.stack([mean, std, np.maximum(mean - spread, 0), mean + spread], axis=-1).round(1)
+    near = render_horizons(
+        newest.time_ms, HORIZONS_MINUTES, forecasts.mean_mgdl, forecasts.std_mgdl
+    )
+    far = render_horizons(
+        newest.time_ms, OUTLOOK_MINUTES, forecasts.outlook_mean_mgdl, forecasts.outlook_std_mgdl
+    )
     risks = np.concatenate([forecasts.low_risk, forecasts.outlook_risk[:, None]], axis=1)
     flags = warning_flags(windows)
     latest = windows.grid(2)
     rates = np.diff(latest.mgdl.astype(np.float64))[:, 0] / STEP_MINUTES
     # orjson writes NaN as null; adding zero turns -0.0 into 0.0.
     rates = np.where(latest.known[:, 0], rates.round(2) + 0.0, np.nan)
-    times = (newest.time_ms[:, None] + _OFFSETS_MS).astype("datetime64[ms]")
     alarm_risks = predictions.alarm_risks(each.alarms.sensitivity for each in settings)
 
     rendered = []
-    for own, forecaster, risk_source, (
-        time_ms,
-        mgdl,
-    ), rate, when, band, risk, flagged, odd, soon in zip(
-        settings,
-        predictions.forecaster,
-        predictions.risk_source,
-        zip(newest.time_ms.tolist(), newest.mgdl.tolist(), strict=True),
-        rates.tolist(),
-        times.tolist(),
-        bands.tolist(),
-        risks.round(3).tolist(),
-        flags.tolist(),
-        sources_disagree,
-        alarm_risks,
-        strict=True,
+    for row, (own, time_ms, mgdl, rate, time, risk, flagged) in enumerate(
+        zip(
+            settings,
+            newest.time_ms.tolist(),
+            newest.mgdl.tolist(),
+            rates.tolist(),
+            newest.time_ms.astype("datetime64[ms]").tolist(),
+            risks.round(3).tolist(),
+            flags.tolist(),
+            strict=True,
+        )
     ):
-        warnings = [name for name, raised in zip(WARNINGS, flagged, strict=True) if raised]
-        if odd:
+        forecaster, risk_source = predictions.forecaster[row], predictions.risk_source[row]
+        soon = alarm_risks[row]
+        warnings = list(compress(WARNINGS, flagged))
+        if sources_disagree[row]:
             warnings.append("sources_disagree")
         if forecaster is None:
             warnings.append("forecast_unavailable")
         elif mgdl < own.alarms.low_threshold or (soon and soon.probability > soon.level):
             warnings.append(_ASSUMES_TREATMENT)
-        time = rfc3339(time_ms) if time_ms % SECOND_MS else when[0]
-        horizons = [
-            {"horizon_minutes": h, "time": t, "mean": m, "std": s, "lower": lo, "upper": up}
-            for h, t, (m, s, lo, up) in zip(_MINUTES, when[1:], band, strict=True)
-            if m == m  # NaN marks a horizon that the model lacks
-        ]
+        if time_ms % SECOND_MS:
+            time = rfc3339(time_ms)
         outlook = None
         if forecaster and forecaster.has_outlook:
-            outlook = {"forecasts": horizons[-_OUTLOOK_COUNT:], "low_within_7_hours": risk[2]}
-            del horizons[-_OUTLOOK_COUNT:]
+            outlook = {"forecasts": far[row], "low_within_7_hours": risk[2]}
         body = {
             "status": "ok",
             "unit": "mg/dL",
             "model": _model(forecaster, risk_source, own.model_name),
             "current": {"time": time, "value": mgdl, "rate_per_minute": rate},
-            "forecasts": horizons,
+            "forecasts": near[row],
             "low_risk": risk_source
             and {"threshold": own.alarms.low_threshold, "within_30": risk[0], "within_60": risk[1]},
             "outlook": outlook,

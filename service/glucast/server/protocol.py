@@ -1,6 +1,11 @@
-"""uvicorn's HTTP, with a way for a reply that has no end to learn that the server is stopping."""
+"""uvicorn's HTTP, with two additions.
 
-from typing import cast
+A reply's head and body leave in one write, and a reply that has no end learns that the server is
+stopping.
+"""
+
+import asyncio
+from typing import Any, cast
 
 from starlette.types import Scope
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
@@ -9,7 +14,40 @@ from glucast.api.service import stopping
 
 
 class HttpProtocol(HttpToolsProtocol):
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self.transport = cast(asyncio.Transport, _JoiningTransport(transport))
+
     def shutdown(self) -> None:
         super().shutdown()
         if self.cycle and not (future := stopping(cast(Scope, self.cycle.scope))).done():
             future.set_result(None)
+
+
+class _JoiningTransport:
+    """Holds a write back until the next one, or the event loop's next turn. It saves a packet."""
+
+    def __init__(self, transport: asyncio.Transport) -> None:
+        self._transport, self._held = transport, b""
+        self._call_soon = asyncio.get_running_loop().call_soon
+        self.is_closing = transport.is_closing
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._transport, name)
+
+    def write(self, data: bytes) -> None:
+        if self._held:
+            data, self._held = self._held + data, b""
+            self._transport.write(data)
+        else:
+            self._held = data
+            self._call_soon(self._flush)
+
+    def close(self) -> None:
+        self._flush()
+        self._transport.close()
+
+    def _flush(self) -> None:
+        data, self._held = self._held, b""
+        if data and not self.is_closing():
+            self._transport.write(data)

@@ -1,6 +1,6 @@
 """Everything that one change to a patient writes, gathered to be applied at once or not at all."""
 
-import os
+import random
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,6 +12,7 @@ from glucast.store.ranks import Rank
 from glucast.store.script import Item, Script
 
 HISTORY_LENGTH = 500
+_chance = random.Random()  # A version is no secret, and the system's source costs a call for each.
 
 # At its memory limit Redis refuses a script only at its first write, and only if that write can
 # take memory. So HSET comes first and a full server takes nothing, while an erasure still works.
@@ -44,7 +45,7 @@ class Commit:
         self.has_messages = False
         self._expected = expected_version
         # A random version cannot come round again after an erasure, as a counter would.
-        self._fields: list[Any] = ["HSET", keys.patient, "version", os.urandom(8)]
+        self._fields: list[Any] = ["HSET", keys.patient, "version", _chance.randbytes(8)]
         self._commands: list[Any] = [self._fields]
         if not expected_version and keys.id != OPERATOR:
             index, witness = keys.shard.patients, keys.shard.witness

@@ -144,7 +144,8 @@ class PastAlarm(NamedTuple):
 
 
 def pack(value: Any) -> bytes:
-    return msgpack.packb(value)
+    # The buffer grows as needed. Making the default one takes longer than packing a small value.
+    return msgpack.packb(value, buf_size=1_024)
 
 
 def unpack(packed: bytes) -> Any:

@@ -17,6 +17,7 @@ from glucast.api.schemas import (
     NewEvent,
     NewReading,
     PatientReading,
+    ReadyJson,
     WriteResult,
     json_response,
     one_or_many,
@@ -136,4 +137,4 @@ def _result(tally: Tally, forecast: bytes) -> Response:
         orjson.dumps(tally.rejected),
         forecast,
     )
-    return Response(body, media_type="application/json")
+    return ReadyJson(body)

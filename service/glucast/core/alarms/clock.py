@@ -6,7 +6,7 @@ wait may grow by the jump, and no held reading may pass for fresh because of it.
 
 from typing import Any, TypeVar
 
-from glucast.core.alarms.state import AlarmState, Snooze
+from glucast.core.alarms.state import AlarmState, Snooze, updated
 from glucast.core.feeds.senders import Rewind, Senders
 from glucast.core.forecast import FRESH_MS
 from glucast.core.plausibility import MAX_AHEAD_MS
@@ -29,7 +29,7 @@ def is_fresh(state: AlarmState, now_ms: int) -> bool:
 def brought_to(state: AlarmState, now_ms: int) -> AlarmState:
     """The state as the rules may take it at that time."""
     if not has_gone_back(state, now_ms):
-        return state._replace(clock_ms=max(now_ms, state.clock_ms))
+        return updated(state, {"clock_ms": max(now_ms, state.clock_ms)})
     jump_ms, senders = state.clock_ms - now_ms, state.senders
     rewind = senders.rewind
     if state.newest:

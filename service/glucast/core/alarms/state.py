@@ -4,7 +4,7 @@ They are stored as arrays, by position: add a field only at the end, with a defa
 """
 
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from glucast.core.feeds.evidence import Reason
 from glucast.core.feeds.senders import Senders
@@ -163,6 +163,17 @@ class AlarmState(NamedTuple):
         if self.low or (self.silence and self.silence.reason is Reason.LATE):
             return self.glucose or self.silence or self.high
         return self.silence or self.glucose or self.high
+
+
+_PLACES = {name: place for place, name in enumerate(AlarmState._fields)}
+
+
+def updated(state: AlarmState, fields: dict[str, Any]) -> AlarmState:
+    """As `_replace`, in half the time: every reading makes several of these."""
+    values = list(state)
+    for name, value in fields.items():
+        values[_PLACES[name]] = value
+    return tuple.__new__(AlarmState, values)
 
 
 class Notification(NamedTuple):

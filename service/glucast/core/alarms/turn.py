@@ -11,6 +11,7 @@ from glucast.core.alarms.state import (
     Notification,
     NotificationType,
     track_of,
+    updated,
 )
 from glucast.core.feeds.evidence import Reason
 from glucast.core.feeds.sources import Trace
@@ -32,7 +33,7 @@ class Turn:
         self.sent: list[Notification] = []
 
     def update(self, **fields: Any) -> None:
-        self.state = self.state._replace(**fields)
+        self.state = updated(self.state, fields)
 
     def put(self, alarm: Alarm) -> Alarm:
         self.state = with_alarm(self.state, alarm)

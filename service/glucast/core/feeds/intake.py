@@ -11,6 +11,7 @@ from glucast.core.feeds.senders import NOBODY, Doubt, Senders
 from glucast.core.feeds.wrong_clocks import weigh
 from glucast.core.plausibility import (
     MAX_AHEAD_MS,
+    MAX_MGDL,
     MAX_MMOL,
     MIN_MGDL,
     checked_mgdl,
@@ -39,8 +40,10 @@ class Offer(NamedTuple):
 
 def hints_at_mmol(*spellings: object) -> bool:
     """Whether the first of these that is text, such as a `units` field, names mmol/L."""
-    named = next((each for each in spellings if isinstance(each, str)), "")
-    return named.strip().lower().startswith("mmol")
+    for each in spellings:
+        if isinstance(each, str):
+            return each.strip().lower().startswith("mmol")
+    return False
 
 
 @dataclass(slots=True)
@@ -66,8 +69,7 @@ def admit(
     admitted = Admitted(senders)
     by_sender: dict[int, dict[int, Reading]] = defaultdict(dict)
     # In time order, since a value at the bottom of the scale is read by the one before it.
-    for index in sorted(range(len(offers)), key=lambda index: offers[index].time_ms):
-        offer = offers[index]
+    for _, index, offer in sorted([(each.time_ms, n, each) for n, each in enumerate(offers)]):
         try:
             checked_time(min(offer.time_ms, now_ms), now_ms, retention_ms)
             before_mgdl = inf
@@ -114,6 +116,8 @@ def _before_mgdl(
 
 def _mgdl(offer: Offer, before_mgdl: float) -> float:
     value, unit = offer.value, offer.unit
+    if unit is None and MAX_MMOL < value <= MAX_MGDL:
+        return round(value * 10) / 10
     if unit is None and offer.mmol_hinted and value <= MAX_MMOL:
         # As mmol/L, a whole 20 to 35 straight after a low would be a leap to 360 or more.
         deeper_low = before_mgdl < LOW_MGDL and value >= MIN_MGDL and value % 1 == 0
@@ -135,8 +139,10 @@ def _set_aside_by_clock(
 ) -> None:
     """Takes out of `readings`, which are in time order, those whose time cannot be believed."""
     senders = admitted.senders
-    doubt = next((each for each in senders.doubts if each.sender == sender), None)
-    if doubt is None:
+    for doubt in senders.doubts:
+        if doubt.sender == sender:
+            break
+    else:
         if next(reversed(readings.values())).time_ms <= now_ms + MAX_AHEAD_MS:
             return
         # Once the server's own clock has gone back, one future reading is proof enough.
