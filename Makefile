@@ -29,6 +29,8 @@ openapi: .venv/.service
 # Needs wrk, and a machine that is doing nothing else.
 benchmark: .venv/.dev .venv-mlserver/.installed
 	$(BIN)/python -m benchmarks --mlserver-venv .venv-mlserver
+	$(BIN)/python -m benchmarks.delivery lows
+	$(BIN)/python -m benchmarks.delivery silence
 
 install: .venv/.service
 install-train: .venv/.dev

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from datetime import UTC, datetime
@@ -82,6 +83,12 @@ def test_times_may_have_any_form_and_order_and_values_may_be_missing(forecaster)
 def test_bad_input_is_refused_by_name(forecaster, times, values, options, message):
     with pytest.raises(glucast.GlucastError, match=message):
         forecaster.forecast(times, values, **options)
+
+
+def test_the_manuals_first_example_runs(capsys):
+    page = (Path(__file__).parents[1] / "docs/python.md").read_text()
+    exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], {})
+    assert len(capsys.readouterr().out.splitlines()) == 13
 
 
 def test_an_unknown_model_is_refused_at_once():

@@ -8,8 +8,10 @@ from tests.support.streams import open_stream
 pytestmark = pytest.mark.slow
 
 
-def test_on_a_cluster_a_stream_follows_other_instances_and_ends_with_its_primary(serve, start_redis):
-    cluster = RedisCluster(start_redis, replicas=0)
+def test_on_a_cluster_a_stream_follows_other_instances_and_ends_with_its_primary(
+    serve, start_redis
+):
+    cluster = RedisCluster(start_redis, replicas=False)
     streaming, writing = serve(redis_url=cluster.url), serve(redis_url=cluster.url)
     names = {cluster.primary_of(PatientKeys(f"p{n}").patient): f"p{n}" for n in range(50)}
     (primary, lost), (_, kept), *_ = names.items()
