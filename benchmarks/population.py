@@ -19,7 +19,7 @@ from glucast.demo.simulator import simulate
 from glucast.engine.access import token_digest
 from glucast.engine.times import system_clock
 from glucast.store.encoding import Scope, Token, pack
-from glucast.store.keys import PatientKeys
+from glucast.store.keys import ALL_SHARDS, PatientKeys
 
 _TEMPLATES = 40
 # New readings are a minute apart. They must be fresh and not in the future, which leaves room for
@@ -44,7 +44,7 @@ class Population:
 def populate(server: Server, data_dir: Path, patients: int, hours: int) -> Population:
     """Replaces whatever the store holds."""
     with Redis(unix_socket_path=str(data_dir / "valkey.sock"), socket_timeout=300) as store:
-        store.execute_command("FLUSHALL", "SYNC")
+        _empty(store)
         empty_bytes = store.info("memory")["used_memory"]
         end_ms = (system_clock() - _HISTORY_ENDS_MS) // SECOND_MS * SECOND_MS
         coming = [_post_template(server, seed, end_ms, hours) for seed in range(_TEMPLATES)]
@@ -68,6 +68,15 @@ def populate(server: Server, data_dir: Path, patients: int, hours: int) -> Popul
             if rewrite:
                 store.bgrewriteaof()
     return Population(patients, end_ms // SECOND_MS + 60, coming, used_bytes / patients)
+
+
+def _empty(store: Redis) -> None:
+    """All but the keys by which the service would take this for a loss of its data."""
+    kept = {shard.witness: store.dump(shard.witness) for shard in ALL_SHARDS}
+    together = store.pipeline().execute_command("FLUSHALL", "SYNC")
+    for key in filter(kept.get, kept):
+        together.restore(key, 0, kept[key])
+    together.execute()
 
 
 @cache
