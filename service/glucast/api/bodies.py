@@ -5,7 +5,6 @@ import zlib
 from collections.abc import Callable, Coroutine
 from typing import Any
 
-import numpy as np
 import orjson
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
@@ -13,15 +12,13 @@ from starlette.requests import ClientDisconnect
 
 from glucast.api.problems import ProblemError
 from glucast.api.service import service_of
+from glucast.formats.json_nesting import nesting_of
 from glucast.settings import Settings
 
 # Settings, tokens and hooks. FastAPI parses these before it checks the caller's token.
 MAX_SMALL_BODY_BYTES = 64 * 1024
 
 _GZIP = zlib.MAX_WBITS | 16
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
-_DEPTH_STEP = np.zeros(256, np.int8)
-_DEPTH_STEP[list(b"[{")], _DEPTH_STEP[list(b"]}")] = 1, -1
 
 
 def header(request: Request, name: bytes) -> bytes:
@@ -71,7 +68,7 @@ def parse_items(body: bytes, settings: Settings) -> list[Any]:
 
 
 def parse_json(body: bytes, max_depth: int) -> Any:
-    if body.count(b"[") + body.count(b"{") > max_depth and _depth(body) > max_depth:
+    if body.count(b"[") + body.count(b"{") > max_depth and nesting_of(body).depth > max_depth:
         raise ProblemError(422, f"body: JSON is nested more than {max_depth} deep")
     try:
         return orjson.loads(body)
@@ -108,13 +105,6 @@ class SmallJsonRoute(APIRoute):
             return await handle(Request(request.scope, receive))
 
         return handle_json
-
-
-def _depth(body: bytes) -> int:
-    unescaped = body.replace(b"\\\\", b"").replace(b'\\"', b"")
-    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
-    in_string = np.logical_xor.accumulate(marks == ord('"'))
-    return int(np.cumsum(_DEPTH_STEP[marks[~in_string]], dtype=np.int32).max(initial=0))
 
 
 def _gunzip(body: bytes, max_bytes: int) -> bytes:

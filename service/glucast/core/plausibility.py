@@ -12,6 +12,8 @@ from glucast.core.units import DAY_MS, LOW_MGDL, MINUTE_MS, Unit
 MIN_MGDL = 20
 MAX_MGDL = 1_000
 MAX_MMOL = 35  # past any sensor's range, so a larger number is mg/dL
+# Sensors sit at the ends of their range for as long as glucose is beyond them.
+SENSOR_MIN_MGDL, SENSOR_MAX_MGDL = 40, 400
 MAX_AHEAD_MS = 5 * MINUTE_MS
 # A live feed's newest reading raises an alarm up to this age.
 LIVE_MS = 60 * MINUTE_MS

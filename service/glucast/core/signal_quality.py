@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from glucast.core.plausibility import SENSOR_MAX_MGDL, SENSOR_MIN_MGDL
 from glucast.core.records import Flags
 from glucast.core.units import HOUR_MS
 from glucast.core.windows import Windows
@@ -14,15 +15,15 @@ _FLAT_STEPS = 10  # 45 minutes
 _JUMP_STEPS = 4  # 15 minutes
 # 6 mg/dL a minute is faster than blood glucose moves.
 _JUMP_MGDL_PER_STEP = 30
-# Sensors sit at the ends of their range for as long as glucose is beyond them.
-_RANGE_MGDL = (40, 400)
 
 
 def warning_flags(windows: Windows) -> Flags:
     """[window, WARNINGS]"""
     grid = windows.grid(_FLAT_STEPS)
     now = grid.mgdl[:, -1]
-    flat = (grid.mgdl == now[:, None]).all(axis=1) & (now > _RANGE_MGDL[0]) & (now < _RANGE_MGDL[1])
+    flat = (
+        (grid.mgdl == now[:, None]).all(axis=1) & (now > SENSOR_MIN_MGDL) & (now < SENSOR_MAX_MGDL)
+    )
     latest = grid.last(_JUMP_STEPS)
     jumps = np.abs(np.diff(latest.mgdl)) >= _JUMP_MGDL_PER_STEP
     return np.stack(

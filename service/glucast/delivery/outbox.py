@@ -14,6 +14,7 @@ from glucast.delivery.courier import Courier
 from glucast.delivery.gates import MAX_WAIT_SECONDS
 from glucast.engine.engine import Engine
 from glucast.engine.errors import NotFoundError, OverloadedError
+from glucast.outbound.in_flight import InFlight
 from glucast.store.connection import StoreUnavailableError
 from glucast.store.encoding import Webhook, unpack_webhooks
 from glucast.store.keys import ALL_SHARDS, ShardKeys
@@ -37,7 +38,7 @@ class OutboxWorker:
         self._ranks = ranks
         lease_seconds = engine.settings.webhook_timeout_seconds + _LEASE_MARGIN_SECONDS
         self._lease_ms = round(lease_seconds * SECOND_MS)
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._in_flight = InFlight()
         self._settlements: list[Settlement] = []
         self._settling: asyncio.Task[None] | None = None
         self._news: set[ShardKeys] = set()
@@ -59,7 +60,7 @@ class OutboxWorker:
             shards, self._next_poll = ALL_SHARDS, loop.time() + POLL_SECONDS
         self._news.clear()
         self._woken.clear()
-        if len(self._tasks) >= _MAX_IN_FLIGHT:
+        if len(self._in_flight) >= _MAX_IN_FLIGHT:
             return
         each_shard = _EACH_ROUND // len(shards)
         parcels = await engine.schedule.lease_parcels(
@@ -68,18 +69,12 @@ class OutboxWorker:
         hooks = await self._hooks_of({parcel.message.owner for parcel in parcels})
         for parcel in parcels:
             if (owned := hooks.get(parcel.message.owner)) is not None:
-                task = loop.create_task(self._deliver(parcel, owned.get(parcel.message.hook_id)))
-                self._tasks.add(task)
-                task.add_done_callback(self._tasks.discard)
+                self._in_flight.start(self._deliver(parcel, owned.get(parcel.message.hook_id)))
             self.wake(parcel.keys.shard)  # It may hold more than one lease takes.
 
     async def drain(self, seconds: float) -> None:
         """What does not finish in time is tried again, by any process, when its lease ends."""
-        if self._tasks:
-            _, unfinished = await asyncio.wait(self._tasks, timeout=seconds)
-            for task in unfinished:
-                task.cancel()
-            await asyncio.gather(*unfinished, return_exceptions=True)
+        await self._in_flight.drain(seconds)
         if self._settling:
             await self._settling
 

@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import orjson
 
 from glucast.formats.decoding import Text
 from glucast.formats.export import FileTooLargeError, FormatError
+from glucast.formats.json_nesting import nesting_of
 
 _MAX_DEPTH = 32
 # One document is parsed whole, and takes several times its size. Lines of JSON have no such limit.
@@ -20,7 +20,6 @@ _ENVELOPE_KEYS = ("records", "egvs", "entries", "treatments", "readings", "resul
 _INHERITED_KEYS = ("unit", "recordType")
 # Comment lines, or the code fence of a page that the JSON was copied from.
 _PREAMBLE = r"\s*+(?:(?://|#|```).*\n\s*+)*+"
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
 
 def is_json(text: Text) -> bool:
@@ -63,14 +62,10 @@ def _parse(document: bytes | bytearray, what: str) -> Any:
 
 
 def _check_structure(document: bytes | bytearray) -> None:
-    unescaped = document.replace(b"\\\\", b"").replace(b'\\"', b"")
-    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
-    is_quote = marks == ord('"')
-    brackets = marks[~(is_quote | np.logical_xor.accumulate(is_quote))]
-    opens = (brackets == ord("[")) | (brackets == ord("{"))
-    if np.cumsum(opens.astype(np.int8) * 2 - 1, dtype=np.int32).max(initial=0) > _MAX_DEPTH:
+    depth, containers = nesting_of(document)
+    if depth > _MAX_DEPTH:
         raise FormatError(f"the JSON is nested over {_MAX_DEPTH} deep")
-    if opens.sum() > max(len(document) // _FEWEST_BYTES_A_CONTAINER, 1_000):
+    if containers > max(len(document) // _FEWEST_BYTES_A_CONTAINER, 1_000):
         raise FormatError("the JSON is mostly brackets, not records")
 
 

@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from glucast.core.plausibility import MIN_MGDL
+from glucast.core.plausibility import MAX_MMOL, MIN_MGDL
 from glucast.core.records import Floats
 from glucast.core.units import Unit
 from glucast.formats.collector import Collector, PersonColumns
 from glucast.formats.export import FormatError
 
-# No meter or sensor reports more: it is 630 mg/dL.
-_HIGHEST_MMOL = 35
 # A median below this is more likely g/L, as used in France, than hours spent under 54 mg/dL.
 _LOWEST_USUAL_MMOL = 3
 _MIXED_SHARE = 0.2
@@ -23,10 +21,10 @@ def choose_unit(collector: Collector) -> Unit:
     if not len(values):
         return stated or given or Unit.MGDL
     mmol_share = np.mean((values < MIN_MGDL) & (values % 1 > 0))
-    if min(mmol_share, np.mean(values > _HIGHEST_MMOL)) >= _MIXED_SHARE:
+    if min(mmol_share, np.mean(values > MAX_MMOL)) >= _MIXED_SHARE:
         raise FormatError("the glucose values mix mg/dL and mmol/L; add a unit column")
     median = float(np.median(values))
-    fits = {Unit.MGDL: median >= MIN_MGDL, Unit.MMOL: median <= _HIGHEST_MMOL}
+    fits = {Unit.MGDL: median >= MIN_MGDL, Unit.MMOL: median <= MAX_MMOL}
     for unit in (stated, given):
         if unit and fits[unit]:
             return unit
@@ -36,11 +34,11 @@ def choose_unit(collector: Collector) -> Unit:
             f"the unit should be {claimed}, but glucose near {median:g} looks like {other}; "
             f"if it is, use {collector.options.spell('unit', other)}"
         )
-    if median > _HIGHEST_MMOL:
+    if median > MAX_MMOL:
         return Unit.MGDL
     # Whole numbers this small could be status codes.
     has_decimals = bool(np.any(values % 1))
-    if _LOWEST_USUAL_MMOL <= median < MIN_MGDL and has_decimals and values.max() <= _HIGHEST_MMOL:
+    if _LOWEST_USUAL_MMOL <= median < MIN_MGDL and has_decimals and values.max() <= MAX_MMOL:
         collector.notes.append(f"the file names no unit; glucose near {median:g} read as mmol/L")
         return Unit.MMOL
     raise FormatError(

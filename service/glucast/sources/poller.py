@@ -11,6 +11,7 @@ from glucast.core.units import SECOND_MS
 from glucast.engine.engine import Engine
 from glucast.engine.errors import NotFoundError
 from glucast.outbound.client import Client
+from glucast.outbound.in_flight import InFlight
 from glucast.outbound.vault import SecretKeyError, Vault
 from glucast.sources.errors import LeaseLostError, RefusedError, SourceError
 from glucast.sources.health import health_of
@@ -40,28 +41,22 @@ class Poller:
         self._client = client
         self._vault = vault
         self._store = SourceStore(engine.connection)
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._in_flight = InFlight()
         self._history = HistoryQueue()
 
     async def step(self) -> None:
         now_ms, leases = self._engine.clock(), []
-        if len(self._tasks) < _MAX_IN_FLIGHT:
+        if len(self._in_flight) < _MAX_IN_FLIGHT:
             leases = await self._store.lease(now_ms, now_ms + LEASE_MS)
         for lease in leases:
-            task = asyncio.create_task(self._run(lease))
-            self._tasks.add(task)
-            task.add_done_callback(self._tasks.discard)
+            self._in_flight.start(self._run(lease))
             await asyncio.sleep(_SPACING_SECONDS)
         if not leases:
             await asyncio.sleep(_IDLE_SECONDS)
 
     async def drain(self, seconds: float) -> None:
         """What does not finish in time is polled again, by any process, when its lease ends."""
-        if self._tasks:
-            _, unfinished = await asyncio.wait(self._tasks, timeout=seconds)
-            for task in unfinished:
-                task.cancel()
-            await asyncio.gather(*unfinished, return_exceptions=True)
+        await self._in_flight.drain(seconds)
 
     async def _run(self, lease: Lease) -> None:
         followed = lease.source

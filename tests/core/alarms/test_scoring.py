@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from glucast.core.alarms.scoring import AlarmScore, low_event_onsets_ms, score_alarms, score_risks
+from glucast.core.alarms.scoring import AlarmScore, low_event_onsets_ms, score_alarms, sent_for
 from glucast.core.alarms.state import AlarmSettings, Kind
 from glucast.core.records import Readings
 from glucast.core.units import DAY_MS, MINUTE_MS
@@ -94,6 +94,12 @@ def test_night_follows_the_local_clock_and_pools_over_people():
 def test_risks_go_through_the_alarm_rules_with_their_repeats():
     probabilities = np.full(len(ONE_LOW), np.nan)
     probabilities[4:24] = 0.6  # raised at minute 20, repeated at 75
-    score = score_risks(trace(ONE_LOW), probabilities, 0.5, AlarmSettings())
+
+    def score_at(level):
+        readings, levels = trace(ONE_LOW), np.full(len(ONE_LOW), level)
+        sent = sent_for(readings, probabilities, levels, AlarmSettings())
+        return score_alarms(readings, sent, 70)
+
+    score = score_at(0.5)
     assert (score.leads_minutes, score.false_alarms) == ((45,), 1)
-    assert score_risks(trace(ONE_LOW), probabilities, 0.7, AlarmSettings()).warned == 0
+    assert score_at(0.7).warned == 0

@@ -11,7 +11,7 @@ from glucast.core.records import Floats, Readings
 from glucast.core.resampling import MAX_GAP_MS
 from glucast.core.units import HOUR_MS, MINUTE_MS, STEP_MS
 
-_WARNING_MS = HOUR_MS
+WARNING_MS = HOUR_MS  # an alarm this long before a low counts as its warning
 
 
 class RaisedAlarm(NamedTuple):
@@ -88,7 +88,7 @@ def _start_ms(readings: Readings, onset_ms: int, threshold_mgdl: float) -> int:
 def _warns_of(alarm: RaisedAlarm, start_ms: int, stretch_ms: int) -> bool:
     if alarm.since_ms > start_ms - MINUTE_MS:
         return False
-    if alarm.since_ms >= start_ms - _WARNING_MS:
+    if alarm.since_ms >= start_ms - WARNING_MS:
         return True
     is_prediction = alarm.kind is Kind.PREDICTED_LOW and alarm.since_ms >= stretch_ms
     return is_prediction and _stood(alarm, start_ms, start_ms)

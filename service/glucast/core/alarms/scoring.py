@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from glucast.core.alarms.replay import replay_alarms
+from glucast.core.alarms.review import WARNING_MS
 from glucast.core.alarms.state import SEVERITY, AlarmSettings, Kind, NotificationType, Risk
 from glucast.core.forecast import NIGHT_END_MS
 from glucast.core.low_events import low_events
 from glucast.core.records import Flags, Floats, Ints, Readings
-from glucast.core.units import DAY_MS, HOUR_MS, MINUTE_MS
+from glucast.core.units import DAY_MS, MINUTE_MS
 
 _SETTLING_MS = 30 * MINUTE_MS
-_WARNING_MS = HOUR_MS
 _LEAD_15_MINUTES = 14.5  # readings come a few seconds early or late
 _WORN_MS = 20 * MINUTE_MS
 
@@ -98,10 +98,10 @@ def score_alarms(
     lows = sorted((time_ms, kind) for time_ms, kind in sent if kind in SEVERITY)
     sent_ms = np.array([time_ms for time_ms, _ in lows], np.int64)
     predicted_ms = sent_ms[np.array([kind is Kind.PREDICTED_LOW for _, kind in lows], bool)]
-    false_ms = predicted_ms[~goes_low(readings, predicted_ms, _WARNING_MS, low_threshold_mgdl)]
+    false_ms = predicted_ms[~goes_low(readings, predicted_ms, WARNING_MS, low_threshold_mgdl)]
 
     onsets_ms = low_event_onsets_ms(readings, low_threshold_mgdl)
-    earliest = np.searchsorted(sent_ms, onsets_ms - _WARNING_MS)
+    earliest = np.searchsorted(sent_ms, onsets_ms - WARNING_MS)
     leads_minutes = (onsets_ms - np.append(sent_ms, np.inf)[earliest]) / MINUTE_MS
     intervals_ms = np.diff(readings.time_ms)
     worn_ms = intervals_ms * (intervals_ms <= _WORN_MS)
@@ -121,18 +121,6 @@ def score_alarms(
         day=tally(*(clock_ms >= NIGHT_END_MS for clock_ms in clocks_ms)),
         night=tally(*(clock_ms < NIGHT_END_MS for clock_ms in clocks_ms)),
     )
-
-
-def score_risks(
-    readings: Readings,
-    probabilities: Floats,
-    level: float,
-    settings: AlarmSettings,
-    utc_offset_minutes: Floats | None = None,
-) -> AlarmScore:
-    """Scores what the real alarm rules send, given each reading's risk (NaN where it has none)."""
-    sent = sent_for(readings, probabilities, np.full(len(readings), level), settings)
-    return score_alarms(readings, sent, settings.low_threshold_mgdl, utc_offset_minutes)
 
 
 def sent_for(

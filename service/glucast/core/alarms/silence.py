@@ -4,6 +4,7 @@ from glucast.core.alarms.state import AlarmSettings, AlarmState, Kind, Trouble
 from glucast.core.alarms.turn import JITTER_MS, Turn, has_stayed, snoozed_until_ms
 from glucast.core.feeds.evidence import Evidence, Reason
 from glucast.core.forecast import FRESH_MS
+from glucast.core.plausibility import SENSOR_MAX_MGDL, SENSOR_MIN_MGDL
 from glucast.core.resampling import MAX_GAP_MS
 from glucast.core.units import DAY_MS, HOUR_MS, MINUTE_MS
 
@@ -11,8 +12,6 @@ from glucast.core.units import DAY_MS, HOUR_MS, MINUTE_MS
 ABANDONED_MS = DAY_MS
 
 _FROZEN_MS = 2 * HOUR_MS
-# Sensors sit at the ends of their range for as long as glucose is beyond them.
-_RANGE_MGDL = (40, 400)
 _ON_TIME_MS = 2 * MINUTE_MS
 # A feed that lags by more is so near the limit of freshness that it would soon cross it again.
 _NEARLY_STALE_MS = 15 * MINUTE_MS
@@ -130,7 +129,7 @@ def _is_frozen(evidence: Evidence) -> bool:
     if (
         len(series.mgdl) < 2
         or series.mgdl[-2] != mgdl
-        or not _RANGE_MGDL[0] < mgdl < _RANGE_MGDL[1]
+        or not SENSOR_MIN_MGDL < mgdl < SENSOR_MAX_MGDL
     ):
         return False
     # Another sensor that works is watching still.

@@ -12,6 +12,7 @@ from typing import NoReturn
 
 import numpy as np
 
+from glucast.core.plausibility import MAX_MMOL
 from glucast.core.records import Flags, Floats, Ints
 from glucast.core.units import MINUTE_MS, Unit
 from glucast.formats.cells import header_words, is_missing
@@ -39,7 +40,6 @@ _FEWEST_IN_A_TRACE = 12
 _FEWEST_STEPS = 5
 # As the logarithm of a ratio: about 28%.
 _JUMP = 0.25
-_HIGHEST_MMOL = 35
 
 
 def refuse_kinds(column: str, labels: Iterable[str], options: ReadOptions) -> NoReturn:
@@ -159,7 +159,7 @@ class _Trace:
         order = np.argsort(minutes, kind="stable")
         values = np.asarray(person.glucose)[rows[order]]
         if person.scales:
-            values = np.where(values <= _HIGHEST_MMOL, values * Unit.MMOL.in_mgdl, values)
+            values = np.where(values <= MAX_MMOL, values * Unit.MMOL.in_mgdl, values)
         self._numbers = {label: number for number, label in enumerate(groups)}
         self._labels, self._minutes = labels[order], minutes[order]
         self._levels = np.log(np.where(np.isfinite(values) & (values > 0), values, np.nan))
