@@ -46,9 +46,6 @@ spec:
             - name: GLUCAST_REDIS_URL
               valueFrom:
                 secretKeyRef: {name: glucast, key: redis-url}
-            - name: GLUCAST_SECRET_KEY
-              valueFrom:
-                secretKeyRef: {name: glucast, key: secret-key, optional: true}
             - name: GLUCAST_HEARTBEAT_URL
               valueFrom:
                 secretKeyRef: {name: glucast, key: heartbeat-url, optional: true}

@@ -1,6 +1,9 @@
 import re
 from pathlib import Path
 
+import pytest
+from ruamel.yaml import YAML
+
 from glucast.settings import Settings
 
 ROOT = Path(__file__).parents[2]
@@ -21,3 +24,15 @@ def test_the_compose_file_passes_on_every_setting_that_it_does_not_fix():
     )
     fixed = {"HOST", "PORT", "DATA_DIR", "REDIS_URL"}
     assert set(passed) == {name.upper() for name in Settings.model_fields} - fixed
+
+
+@pytest.mark.parametrize(
+    "path",
+    [ROOT / "docker-compose.yml", *sorted(ROOT.glob("deploy/**/*.y*ml"))],
+    ids=lambda p: p.name,
+)
+def test_a_deployment_file_sets_nothing_twice(path):
+    # This parser refuses a repeated key, as Docker Compose does.
+    assert YAML(typ="safe", pure=True).load(path)
+    variables = re.findall(r"name: (GLUCAST_\w+)", path.read_text())
+    assert len(variables) == len(set(variables))
