@@ -145,7 +145,7 @@ class PastAlarm(NamedTuple):
 
 def pack(value: Any) -> bytes:
     # The buffer grows as needed. Making the default one takes longer than packing a small value.
-    return msgpack.packb(value, buf_size=1_024)
+    return msgpack.packb(value, buf_size=1_024)  # type: ignore[call-arg]  # not in the stubs
 
 
 def unpack(packed: bytes) -> Any:
