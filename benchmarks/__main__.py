@@ -37,6 +37,7 @@ class Bench:
     options: argparse.Namespace
     stack: ExitStack
     folder: Path
+    top_rates: list[wrk.Rate]  # of single readings; kept from one part to the next
 
     def serve(self, name: str = "data", checkout: Path | None = None) -> Server:
         return self.stack.enter_context(servers.glucast(self.folder / name, checkout))
@@ -95,7 +96,9 @@ def rates(bench: Bench) -> Iterator[str]:
         other = bench.serve("other", options.against)
         loads["readings, in the other checkout"] = partial(bench.readings, other)
     loads[f"readings in bulk, {BULK_SIZE} a request"] = partial(bench.bulk_readings, glucast)
-    yield from _rate_table(bench.in_turns(loads))
+    measured = bench.in_turns(loads)
+    bench.top_rates.extend(measured[READINGS])
+    yield from _rate_table(measured)
 
 
 def scale(bench: Bench) -> Iterator[str]:
@@ -112,7 +115,7 @@ def scale(bench: Bench) -> Iterator[str]:
 def delays(bench: Bench) -> Iterator[str]:
     """Latency at half the top rate, in every round."""
     glucast = bench.serve()
-    measured = bench.in_turns({READINGS: partial(bench.readings, glucast)})[READINGS]
+    measured = bench.top_rates or [bench.readings(glucast) for _ in range(bench.options.rounds)]
     half_rate = median(rate.per_second for rate in measured) / 2
     yield f"| run at {half_rate:,.0f} a second | reply: p50, p99 | webhook: p50, p99 | webhooks |"
     yield "|---|--:|--:|--:|"
@@ -171,11 +174,12 @@ def main() -> None:
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"no part is called {min(unknown)}")
     print(f"{_processor()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    top_rates: list[wrk.Rate] = []
     for name in options.parts or PARTS:
         with ExitStack() as stack:
             # The working folder is on a real disk; the system's temporary one may be in memory.
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="bench-", dir="."))
-            lines = PARTS[name](Bench(options, stack, Path(folder).resolve()))
+            lines = PARTS[name](Bench(options, stack, Path(folder).resolve(), top_rates))
             print(f"\n## {name}\n", *lines, sep="\n", flush=True)
 
 
