@@ -19,7 +19,7 @@ from glucast.demo.simulator import simulate
 from glucast.engine.access import token_digest
 from glucast.engine.times import system_clock
 from glucast.store.encoding import Scope, Token, pack
-from glucast.store.keys import ALL_SHARDS, PatientKeys
+from glucast.store.keys import ALL_SHARDS, FORMAT_KEY, PatientKeys
 
 _TEMPLATES = 40
 # New readings are a minute apart. They must be fresh and not in the future, which leaves room for
@@ -72,7 +72,7 @@ def populate(server: Server, data_dir: Path, patients: int, hours: int) -> Popul
 
 def _empty(store: Redis) -> None:
     """All but the keys by which the service would take this for a loss of its data."""
-    kept = {shard.witness: store.dump(shard.witness) for shard in ALL_SHARDS}
+    kept = {key: store.dump(key) for key in (FORMAT_KEY, *(each.witness for each in ALL_SHARDS))}
     together = store.pipeline().execute_command("FLUSHALL", "SYNC")
     for key in filter(kept.get, kept):
         together.restore(key, 0, kept[key])
