@@ -177,6 +177,17 @@ def test_junk_among_the_records_costs_only_itself(service, site):
     assert (values(service), events(service)) == ([100], [("bolus", 1)])
 
 
+def test_treatments_that_break_a_poll_do_not_slow_the_readings(service, site):
+    site.add(100)
+    too_deep = b'[{"notes": %s}]' % (b"[" * 300 + b"]" * 300)
+    too_deep = too_deep.replace(b"{", b'{"created_at": %d, ' % service.ago(1))
+    site.fault = lambda request: (200, too_deep) if "treatments" in request.path else None
+    listed = follow(service, site)
+    assert (listed["status"], listed["error"]) == ("ok", None)
+    assert "treatments" in listed["warning"]
+    assert max(next_poll(service) for _ in range(8)) <= 50
+
+
 def test_a_failing_site_is_tried_less_often_and_is_taken_up_again(service, site):
     site.add(100)
     follow(service, site)

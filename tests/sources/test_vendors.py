@@ -69,6 +69,25 @@ def test_a_changed_password_backs_off_far_and_adding_the_new_one_resumes(service
     assert source(service)["status"] != "refused"
 
 
+def test_an_outage_of_the_sign_in_is_not_taken_for_a_wrong_password(service, cloud, dexcom):
+    follow(service, cloud)
+    cloud.sessions.clear()
+    outage = (503, {"Code": "Unavailable"}) if cloud is dexcom else (200, {"status": 503})
+    cloud.fault = lambda request: outage if "login" in request.path.lower() else None
+    next_poll(service)
+    assert max(next_poll(service) for _ in range(4)) <= 120
+    assert source(service)["status"] == "failing"
+
+
+def test_libre_signs_in_again_when_only_the_body_says_that_it_must(service, libre):
+    follow(service, libre)
+    libre.sessions.clear()
+    refused = 200, {"status": 2, "error": {"message": "notAuthenticated"}}
+    libre.fault = lambda request: None if libre.sessions or request.json else refused
+    next_poll(service)
+    assert source(service)["status"] == "ok"
+
+
 def test_a_lock_out_is_named_and_waited_out(service, cloud):
     follow(service, cloud)
     cloud.sessions.clear()

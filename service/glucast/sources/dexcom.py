@@ -8,7 +8,7 @@ from pydantic import Field
 
 from glucast.core.units import MINUTE_MS, SECOND_MS
 from glucast.formats.json_values import Document
-from glucast.sources.errors import RefusedError, SourceError
+from glucast.sources.errors import RefusedError, SignInOutageError
 from glucast.sources.intake import Intake
 from glucast.sources.source import Password, Source, Username
 from glucast.sources.timing import Pace
@@ -108,7 +108,10 @@ def _granted_id(answer: Answer) -> str:
     if _code(answer) == "SSO_AuthenticateMaxAttemptsExceeded":
         raise RefusedError("the account is locked after too many failed sign-ins", _LOCKED_SECONDS)
     if _code(answer) == "SSO_InternalError" and "Cannot Authenticate" not in str(answer.json):
-        raise SourceError("its sign-in service failed", wait_seconds=120)
+        raise SignInOutageError
+    # Its refusals come with status 500.
+    if _code(answer) and answer.status > 500:
+        raise SignInOutageError
     # A code that we do not know may also count towards a lock.
     if _code(answer) or answer.status in (401, 403):
         raise RefusedError(_NOT_ACCEPTED)

@@ -14,5 +14,12 @@ class RefusedError(SourceError):
     """The credentials were not accepted. Trying again soon could lock the account."""
 
 
+class SignInOutageError(SourceError):
+    """The password is not to blame, so following must resume soon after the outage."""
+
+    def __init__(self) -> None:
+        super().__init__("its sign-in service failed", wait_seconds=120)
+
+
 class LeaseLostError(Exception):
     """The source was deleted, replaced or taken over during the poll."""

@@ -11,7 +11,7 @@ import orjson
 from glucast.actions.queries import records_between
 from glucast.core.errors import InvalidRecordError
 from glucast.core.feeds.senders import sender_of
-from glucast.core.units import HOUR_MS, MINUTE_MS, SECOND_MS
+from glucast.core.units import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS
 from glucast.engine.access import Access
 from glucast.engine.engine import Engine
 from glucast.engine.patient_settings import settings_from
@@ -87,6 +87,8 @@ class Intake:
 
     async def mirror_treatments(self, treatments: Sequence[Document], span_ms: range) -> None:
         """`treatments` are all that the source holds for that time."""
+        if not treatments and span_ms.stop <= self.followed.created_ms - DAY_MS:
+            return  # What lies this far back is read only once, so there is nothing to delete.
         async with self.history.turn():
             await mirror_treatments(await self._client(), self.followed.id, treatments, span_ms)
 

@@ -11,7 +11,7 @@ from pydantic import Field
 from glucast.core.units import MINUTE_MS
 from glucast.engine.times import to_ms
 from glucast.formats.json_values import Document
-from glucast.sources.errors import RefusedError, SourceError
+from glucast.sources.errors import RefusedError, SignInOutageError, SourceError
 from glucast.sources.intake import Intake, entry_ms
 from glucast.sources.source import Password, Source, Username
 from glucast.sources.timing import Pace
@@ -23,6 +23,7 @@ _HOSTS = {
 } | {"ru": "https://api.libreview.ru", "cn": "https://api-cn.myfreestyle.cn"}
 _VERSION = "4.16.0"
 _MAX_TRIES = 3  # One call can meet both a redirect and a raised version.
+_NOT_AUTHENTICATED = 2
 _MAX_HISTORY = 1_000
 _ARROWS = {1: "SingleDown", 2: "FortyFiveDown", 3: "Flat", 4: "FortyFiveUp", 5: "SingleUp"}
 _STEPS = {
@@ -103,6 +104,8 @@ class LibreLinkUpSource(Source):
                     raise answer.unexpected()
                 visit.memory |= {"token": token, "user": hashlib.sha256(user.encode()).hexdigest()}
                 return
+            case {"status": int(status)} if status >= 500:
+                raise SignInOutageError
         if answer.status in (401, 403) or (answer.status == 200 and isinstance(answer.json, dict)):
             raise RefusedError(
                 "the e-mail address or password was not accepted; give a LibreLinkUp follower's "
@@ -144,7 +147,8 @@ async def _call(visit: Visit, path: str, body: Document | None = None) -> Answer
 
 
 def _has_expired(answer: Answer) -> bool:
-    return answer.status in (400, 401)
+    said = answer.json.get("status") if isinstance(answer.json, dict) else None
+    return answer.status in (400, 401) or said in (_NOT_AUTHENTICATED, 401)
 
 
 def _choose(people: list[Any], wanted: str | None) -> str:

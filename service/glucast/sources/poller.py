@@ -96,15 +96,22 @@ class Poller:
                 await source.poll(visit, intake)
         except (LeaseLostError, NotFoundError):
             raise
-        except SourceError as error:
-            return error
-        except TimeoutError:
+        except Exception as error:
+            failure = _as_source_error(error, source)
             if not intake.has_live:
-                return SourceError("no reply in time")
-            lease.source.warning = "older readings or treatments were not read in time"
-        except GlucastError as error:
-            return SourceError(f"what it holds could not be stored ({error})")
-        except Exception:
-            log.exception("a poll of %s failed", source.title)
-            return SourceError("its reply could not be understood")
+                return failure
+            # Backing off would make the live readings late as well.
+            lease.source.warning = f"older readings or treatments could not be read: {failure}"
         return visit.told_to_wait
+
+
+def _as_source_error(error: Exception, source: Source) -> SourceError:
+    match error:
+        case SourceError():
+            return error
+        case TimeoutError():
+            return SourceError("no reply in time")
+        case GlucastError():
+            return SourceError(f"what it holds could not be stored ({error})")
+    log.error("a poll of %s failed", source.title, exc_info=error)
+    return SourceError("its reply could not be understood")
