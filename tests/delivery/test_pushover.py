@@ -105,6 +105,49 @@ def test_an_emergency_whose_reply_was_lost_is_cancelled_too(home, pushover):
     assert states(pushover) == ["cancelled", -1]
 
 
+def test_answering_a_second_try_stops_a_first_whose_reply_was_lost(home, pushover):
+    pushover.fault = lambda request: pushover.answer(request) and (502, b"")
+    home.post_values(60)
+    pushover.received(1)
+    home._wait_for_tries()
+    pushover.fault = None
+    look(home)
+    pushover.acknowledge(pushover.received(2)[1])
+    look(home)
+    assert states(pushover) == ["cancelled", "acknowledged"]
+
+
+def test_an_earlier_snooze_of_lows_does_not_stop_an_urgent_one_that_eases(home, pushover):
+    home.live(65)
+    home.call("POST", "/snooze", {"kind": "low", "minutes": 120})
+    home.live(53, 59)
+    look(home)
+    assert states(pushover) == ["cancelled", "ringing"]
+
+
+@pytest.mark.parametrize("is_up", [True, False])
+@pytest.mark.parametrize("erase", [True, False])
+def test_an_emergency_stops_with_its_recipient_or_patient(home, pushover, erase, is_up):
+    (first,) = home.call("GET", "/recipients")
+    home.call("POST", "/recipients", pushover.recipient, patient="q")
+    home.post_values(60)
+    pushover.received(1)
+    home.call("POST", "/recipients", pushover.recipient)
+    home.post_values(60, patient="q")
+    home._wait_for_tries()
+    pushover.fault = None if is_up else lambda _: (500, b"")
+    home.call("DELETE", "" if erase else f"/recipients/{first['id']}")
+    assert states(pushover) == ["cancelled" if is_up else "ringing", "ringing"]
+
+
+def test_deleting_one_recipient_leaves_the_others_emergency_ringing(home, pushover):
+    other = home.call("POST", "/recipients", pushover.recipient)
+    home.post_values(60)
+    home._wait_for_tries()
+    home.call("DELETE", f"/recipients/{other['id']}")
+    assert sorted(states(pushover)) == ["cancelled", "ringing"]
+
+
 def test_a_receipt_that_cannot_be_read_answers_nothing(home, pushover, receiver):
     home.hook(receiver, after_minutes=1)
     home.post_values(60)

@@ -4,22 +4,29 @@ The follow-up waits in the outbox in the message's place, so it outlives a crash
 alarm as it stands and not by events, which can arrive late and in any order.
 """
 
-from contextlib import suppress
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
 
 from glucast.actions.alarms import acknowledge_note
+from glucast.actions.webhooks import list_hooks
 from glucast.core.alarms import clock, waits
 from glucast.core.alarms.state import AlarmState, Kind, Track
 from glucast.core.units import SECOND_MS
+from glucast.delivery.channels.kinds import as_phone
 from glucast.delivery.channels.phone import Call, Phone
 from glucast.engine.access import Access
+from glucast.engine.drafts import TEST_EVENT
 from glucast.engine.engine import Engine
-from glucast.outbound.client import RequestFailedError
-from glucast.store.encoding import Message, Webhook
+from glucast.outbound.client import Client, RequestFailedError
+from glucast.outbound.vault import SecretKeyError, Vault
+from glucast.store.encoding import Message, Webhook, unpack_note
 from glucast.store.ranks import Rank
 from glucast.store.schedule import Newer, Parcel
 
 # Pushover allows no more.
 LOOK_EVERY_MS = 5 * SECOND_MS
+_LAST_CALL_SECONDS = 3
 
 
 def follow_up(message: Message, receipt: str, now_ms: int) -> Message:
@@ -38,16 +45,38 @@ async def look(engine: Engine, parcel: Parcel, hook: Webhook, phone: Phone, call
     with suppress(RequestFailedError):
         if message.receipt and await phone.is_answered(call, message.receipt):
             await acknowledge_note(engine, message.owner, hook, note.alarm_id, Kind(note.kind))
-            return False
+            # An earlier try may have arrived too, and rings under a receipt that was lost.
+            return message.attempts > 1 and not await phone.stop_ringing(call)
     patient, now_ms = await engine.glance(Access(message.owner)), engine.clock()
-    if _is_needed(parcel, clock.brought_to(patient.alarm_state(), now_ms), now_ms):
+    if _is_needed(parcel, Kind(note.kind), clock.brought_to(patient.alarm_state(), now_ms), now_ms):
         return True
     with suppress(RequestFailedError):
         return not await phone.stop_ringing(call)
     return True
 
 
-def _is_needed(parcel: Parcel, state: AlarmState, now_ms: int) -> bool:
+@asynccontextmanager
+async def stopped_afterwards(
+    engine: Engine, client: Client, vault: Vault, access: Access, recipient_id: str | None = None
+) -> AsyncIterator[None]:
+    """For deleting one recipient, or all. It tries once, since the credentials are then gone."""
+    recipients = await list_hooks(engine, access, phones=True)
+    hooks = {hook.id: hook for hook in recipients if recipient_id in (None, hook.id)}
+    waiting = await engine.schedule.waiting(access.patient_id) if hooks else []
+    yield
+
+    async def stop(message: Message) -> None:
+        with suppress(RequestFailedError, SecretKeyError, TimeoutError):
+            phone = as_phone(vault, message.owner, hooks[message.hook_id])
+            if phone.keeps_ringing(note := unpack_note(message.body)):
+                call = Call(client, engine.settings, message.first_id, note, None)
+                await asyncio.wait_for(phone.stop_ringing(call), _LAST_CALL_SECONDS)
+
+    alarms = [each for each in waiting if each.hook_id in hooks and each.type != TEST_EVENT]
+    await asyncio.gather(*map(stop, alarms))
+
+
+def _is_needed(parcel: Parcel, rung_for: Kind, state: AlarmState, now_ms: int) -> bool:
     alarm = state.on_track(Track(parcel.message.track))
     # While the message about a worse low is still on its way, this one is all that rings.
     if alarm is None or parcel.newer is Newer.GONE_OUT:
@@ -55,4 +84,7 @@ def _is_needed(parcel: Parcel, state: AlarmState, now_ms: int) -> bool:
     # An urgent low repeats although it was acknowledged, and that repeat must ring.
     answered_ms = None if alarm.acknowledged_ms is None else alarm.answered_ms
     is_answered = answered_ms is not None and answered_ms >= parcel.message.created_ms
+    # A snooze that let an urgent low through does not answer it when it eases.
+    if rung_for is Kind.URGENT_LOW:
+        alarm = alarm._replace(kind=rung_for)
     return not is_answered and waits.held_until_ms(state, alarm) <= now_ms

@@ -182,6 +182,12 @@ class Schedule:
             # Apart, and best effort: a log that cannot be written must not hold up a delivery.
             await self._redis.run(_LOG, [_log_item(*each) for each in logs.items()])
 
+    async def waiting(self, patient_id: str) -> list[Message]:
+        """All that a patient has in the outbox, due or not."""
+        flat = await self._redis.command("HGETALL", PatientKeys(patient_id).named("messages"))
+        pairs = zip(flat[::2], flat[1::2], strict=True)
+        return [Message(*unpack(value)) for name, value in pairs if b":" not in name]
+
     async def attempts(self, owner: str) -> list[Attempt]:
         """Newest first."""
         entries = await self._redis.command("LRANGE", PatientKeys(owner).named("deliveries"), 0, -1)

@@ -12,6 +12,7 @@ from glucast.api.routes.webhooks import Delivery, QueuedTest
 from glucast.api.service import TheEngine, service_of
 from glucast.core.alarms.state import Kind
 from glucast.delivery.channels.kinds import AnyPhone, as_hook
+from glucast.delivery.ringing import stopped_afterwards
 from glucast.engine.times import to_datetime
 from glucast.store.encoding import Webhook
 
@@ -51,8 +52,11 @@ async def list_recipients(engine: TheEngine, access: Manager) -> list[ListedReci
 
 
 @router.delete(_RECIPIENTS + "/{recipient_id}", status_code=204)
-async def delete_recipient(engine: TheEngine, access: Manager, recipient_id: str) -> None:
-    await webhooks.delete_hook(engine, access, recipient_id, phones=True)
+async def delete_recipient(request: Request, access: Manager, recipient_id: str) -> None:
+    service = service_of(request)
+    engine = service.engine
+    async with stopped_afterwards(engine, service.client, service.vault, access, recipient_id):
+        await webhooks.delete_hook(engine, access, recipient_id, phones=True)
 
 
 @router.post(_RECIPIENTS + "/{recipient_id}/test", status_code=202)
