@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 import orjson
-from fastapi import APIRouter, Body, Query, Response
+from fastapi import APIRouter, Body, Query, Request, Response
 from pydantic import BaseModel, Field, ValidationError
 
 from glucast.actions import patients, queries
@@ -11,7 +11,8 @@ from glucast.api.auth import Caller, Creator, Manager, Operator, SettingsReader
 from glucast.api.bodies import SmallJsonRoute
 from glucast.api.problems import invalid_body
 from glucast.api.schemas import Forecast, json_response
-from glucast.api.service import TheEngine
+from glucast.api.service import TheEngine, service_of
+from glucast.delivery.ringing import stopped_afterwards
 from glucast.engine.patient_settings import PatientSettings, settings_from
 
 router = APIRouter(prefix="/v1", tags=["patients"], route_class=SmallJsonRoute)
@@ -85,9 +86,11 @@ async def patch_settings(
 
 
 @router.delete("/patients/{patient_id}", status_code=204)
-async def erase_patient(engine: TheEngine, access: Manager) -> None:
+async def erase_patient(request: Request, access: Manager) -> None:
     """Erases everything held about the patient, tokens and unsent webhooks included."""
-    await patients.erase_patient(engine, access)
+    service = service_of(request)
+    async with stopped_afterwards(service.engine, service.client, service.vault, access):
+        await patients.erase_patient(service.engine, access)
 
 
 def _merged(old: Any, patch: Any) -> Any:
