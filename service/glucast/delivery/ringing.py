@@ -45,8 +45,12 @@ async def look(engine: Engine, parcel: Parcel, hook: Webhook, phone: Phone, call
     with suppress(RequestFailedError):
         if message.receipt and await phone.is_answered(call, message.receipt):
             await acknowledge_note(engine, message.owner, hook, note.alarm_id, Kind(note.kind))
-            # An earlier try may have arrived too, and rings under a receipt that was lost.
-            return message.attempts > 1 and not await phone.stop_ringing(call)
+            # An earlier try may ring under a receipt that was lost. Looking again if this fails
+            # would take the same answer for that of a later message.
+            if message.attempts > 1:
+                with suppress(RequestFailedError):
+                    await phone.stop_ringing(call)
+            return False
     patient, now_ms = await engine.glance(Access(message.owner)), engine.clock()
     if _is_needed(parcel, Kind(note.kind), clock.brought_to(patient.alarm_state(), now_ms), now_ms):
         return True
