@@ -225,5 +225,11 @@ def test_an_address_can_be_pasted_as_an_app_has_it(pasted, secret):
     assert (parsed.url, parsed.secret) == ("https://site.example", secret)
 
 
+def test_an_address_that_cannot_be_read_is_not_quoted_with_its_secret(service):
+    body = {"kind": "nightscout", "url": "https://hunter2\u2100@127.0.0.1/"}
+    reply = service.http.post("/v1/patients/p/sources", json=body)
+    assert (reply.status_code, "hunter2" in reply.text) == (422, False)
+
+
 def test_gluroo_is_polled_no_more_often_than_it_allows():
     assert NightscoutSource(kind="nightscout", url="a.ns.gluroo.com").pace.shortest_ms == 120_000

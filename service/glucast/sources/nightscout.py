@@ -69,7 +69,11 @@ class NightscoutSource(Source):
     @model_validator(mode="after")
     def _take_the_url_apart(self) -> Self:
         """People paste the address as their apps have it, with a token or a secret inside."""
-        parts = urlsplit(self.url.strip() if "://" in self.url else f"https://{self.url.strip()}")
+        url = self.url.strip()
+        try:
+            parts = urlsplit(url if "://" in url else f"https://{url}")
+        except ValueError:  # Its text could quote the secret.
+            raise ValueError("url: not a valid https address") from None
         inside, _, host = parts.netloc.rpartition("@")
         inside = parse_qs(parts.query).get("token", [unquote(inside)])[0]
         self.secret = (self.secret or inside).strip().removeprefix("token=") or None
