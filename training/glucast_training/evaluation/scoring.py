@@ -81,7 +81,7 @@ def evaluate_bundles(
         for name in bundles
         if name not in averaged and not risks[name]
     ]
-    figures = {
+    figures: dict[str, Any] = {
         "format_version": REPORT_FORMAT,
         "split": protocol.split,
         "people": len(people),
