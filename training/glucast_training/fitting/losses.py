@@ -31,9 +31,13 @@ def live_gaussian_nll(target: Tensor, mean: Tensor, std: Tensor, is_smoothed: Te
     """
     std = ops.where(is_smoothed > 0, ops.stop_gradient(std), std)
     weight = ops.stop_gradient(std / ops.mean(std, axis=0))
-    return mean_where_known(
-        target, lambda known: weight * (ops.log(std) + ops.square((known - mean) / std) / 2)
-    )
+
+    def penalty(known: Tensor) -> Tensor:
+        plain = ops.log(std) + ops.square((known - mean) / std) / 2
+        # Only the gradient is weighted, so that the losses of two epochs can be compared.
+        return weight * plain + ops.stop_gradient((1 - weight) * plain)
+
+    return mean_where_known(target, penalty)
 
 
 def cross_entropy(target: Tensor, probability: Tensor) -> Tensor:
