@@ -15,10 +15,9 @@ from glucast_training.person import Person
 
 _STEPS = 36
 _OUTLOOK_WEIGHT = 0.3
-# Added to the alarm score, in log odds. A slow sensor must warn now or be 15 minutes late, and a
-# fast one has five times as many chances to cross the level by noise. Chosen on validation people.
+# Added to the alarm score, in log odds. A slow sensor must warn now, or be 15 minutes later.
+# Found by training on warned lows and false alarms themselves, and confirmed on validation people.
 _SLOW_SENSOR_LOG_ODDS = 0.7
-_FAST_SENSOR_LOG_ODDS = -0.3
 
 
 class Lstm(Recipe):
@@ -95,6 +94,5 @@ class Lstm(Recipe):
 def _for_cadence(score: Tensor, inputs: Tensors) -> Tensor:
     # The point 5 minutes ago is known but was not measured.
     is_slow = ops.matmul(inputs["glucose_changes"][:, -1:], np.array([[0], [1], [-1]], np.float32))
-    is_fast = ops.expand_dims(inputs["between_points"][:, :1], -1)
-    odds = score * ops.exp(is_slow * _SLOW_SENSOR_LOG_ODDS + is_fast * _FAST_SENSOR_LOG_ODDS)
+    odds = score * ops.exp(is_slow * _SLOW_SENSOR_LOG_ODDS)
     return odds / (odds + 1 - score)
