@@ -84,12 +84,11 @@ class Bundle:
 
     def forecast(self, windows: Windows, threshold_mgdl: Floats) -> Forecasts:
         outputs = self.run(compute_inputs(self.manifest.inputs, windows))
-        if not all(np.isfinite(output).all() for output in outputs.values()):
+        if not np.isfinite(np.concatenate(list(outputs.values()), axis=None)).all():
             _blank_unusable_windows(outputs)
         forecasts = Forecasts.blank(len(windows))
         if self._columns:
-            mean_mgdl = np.clip(outputs["mean"], MIN_MEAN_MGDL, MAX_MEAN_MGDL)
-            forecasts.mean_mgdl[:, self._columns] = mean_mgdl
+            forecasts.mean_mgdl[:, self._columns] = _in_range(outputs["mean"])
             forecasts.std_mgdl[:, self._columns] = np.maximum(outputs["std"], 0.1)
         if self._risk_columns:
             low = outputs["low_risk"]
@@ -99,8 +98,7 @@ class Bundle:
             forecasts.low_risk[:, self._risk_columns] = risks[:, : low.shape[1]]
             forecasts.alarm_risk[:] = risks[:, low.shape[1]]
         if self.manifest.has_outlook:
-            mean_mgdl = np.clip(outputs["outlook_mean"], MIN_MEAN_MGDL, MAX_MEAN_MGDL)
-            forecasts.outlook_mean_mgdl[:] = mean_mgdl
+            forecasts.outlook_mean_mgdl[:] = _in_range(outputs["outlook_mean"])
             forecasts.outlook_std_mgdl[:] = np.maximum(outputs["outlook_std"], 0.1)
             forecasts.outlook_risk[:] = risks[:, -1]
         return forecasts
@@ -145,6 +143,10 @@ def _blank_unusable_windows(outputs: dict[str, Floats]) -> None:
         unusable = ~np.isfinite(checked).reshape(len(checked), -1).all(axis=1)
         for output in outputs.values():
             output[unusable] = np.nan
+
+
+def _in_range(mean_mgdl: Floats) -> Floats:
+    return np.minimum(np.maximum(mean_mgdl, MIN_MEAN_MGDL), MAX_MEAN_MGDL)
 
 
 def _one_line(error: Exception) -> str:

@@ -19,8 +19,10 @@ def glucose_changes(windows: Windows, steps: int) -> Floats:
     """
     grid = windows.grid(steps + 1)
     rise_mgdl = (grid.mgdl[:, 1:] - grid.mgdl[:, :-1]) * (grid.known[:, 1:] & grid.known[:, :-1])
-    channels = [np.arcsinh(rise_mgdl / 6), grid.known[:, :-1], grid.measured[:, :-1]]
-    return np.stack(channels, axis=-1, dtype=np.float32)
+    channels = np.empty((len(windows), steps, 3), np.float32)
+    channels[..., 0] = np.arcsinh(rise_mgdl / 6)
+    channels[..., 1], channels[..., 2] = grid.known[:, :-1], grid.measured[:, :-1]
+    return channels
 
 
 def glucose_now(windows: Windows) -> Floats:
@@ -44,24 +46,27 @@ def recent_hours(windows: Windows) -> Floats:
     bend_size = np.abs(bend)
     # Noise bends back at once; a sensor that smooths its output keeps bending the same way.
     persistence = (bend[:, 1:] * bend[:, :-1]).sum(axis=1) / ((bend * bend).sum(axis=1) + 10)
-    columns = [
+    # Plain ufuncs, sums and one concatenation: for one window, NumPy's wrappers cost the most.
+    blocks = [
         (now - 150) / 60,
         np.log(now / 140) * 2.5,
-        np.clip((now - 75) / 15, -2, 2),
-        np.clip((now - 370) / 30, 0, 2),
+        np.minimum(np.maximum((now - 75) / 15, -2), 2),
+        np.minimum(np.maximum((now - 370) / 30, 0), 2),
         by_half_hour / 50,
         known_by_half_hour / 6,
+    ]
+    columns = [
         above_now.min(axis=1) / 60,
         above_now.max(axis=1) / 60,
         above_now[:, -24:].min(axis=1) / 40,
         above_now[:, -24:].max(axis=1) / 40,
         np.log1p(np.abs(rise).sum(axis=1) / bends) - 1,
         np.log1p(bend_size.sum(axis=1) / bends) - 1,
-        np.log1p(bend_size[:, -12:].mean(axis=1)) - 1,
+        np.log1p(bend_size[:, -12:].sum(axis=1) / 12) - 1,
         persistence * 3,
         rise.max(axis=1) / 15,
         rise.min(axis=1) / 15,
-        grid.measured.mean(axis=1, dtype=np.float32),
-        np.sqrt((grid.known & (grid.mgdl < 70)).mean(axis=1, dtype=np.float32)) * 2,
+        grid.measured.sum(axis=1, dtype=np.float32) / MAX_STEPS,
+        np.sqrt((grid.known & (grid.mgdl < 70)).sum(axis=1, dtype=np.float32) / MAX_STEPS) * 2,
     ]
-    return np.column_stack(columns)
+    return np.concatenate([*blocks, np.array(columns).T], axis=1)

@@ -23,8 +23,7 @@ def between_points(windows: Windows) -> Floats:
     columns = np.zeros((len(windows), _COLUMNS), np.float32)
     time_ms, at_ms = windows.readings.time_ms, windows.at_ms
     since_ms = at_ms - np.minimum(windows.sensor_age_ms, _DENSE_WITHIN_MS)
-    first, newest = np.searchsorted(time_ms, [since_ms, at_ms])
-    dense = newest - first >= _DENSE_READINGS
+    dense = time_ms.searchsorted(at_ms) - time_ms.searchsorted(since_ms) >= _DENSE_READINGS
     if not dense.any():
         return columns
 
