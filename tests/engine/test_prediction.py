@@ -35,3 +35,15 @@ def test_a_forecast_says_when_it_assumes_treatment(service):
 def test_a_model_without_an_outlook_shows_none(service):
     service.post_values(120, 122, 124)
     assert service.call("GET", "/forecast", model="linear")["outlook"] is None
+
+
+def test_the_outlook_goes_on_to_two_hours_in_either_unit(service):
+    forecast = service.post_values(*range(200, 150, -2))["forecast"]
+    later = forecast["outlook"]["forecasts"]
+    assert len(forecast["forecasts"]) == 12
+    assert [each["horizon_minutes"] for each in later] == [75, 90, 105, 120]
+    assert later[-1]["time"] == "2026-03-15T14:00:00Z"
+    assert forecast["forecasts"][-1]["std"] < later[0]["std"] < later[-1]["std"]
+    in_mmol = service.call("GET", "/forecast", unit="mmol/L")["outlook"]
+    assert in_mmol["forecasts"][0]["mean"] == pytest.approx(later[0]["mean"] / 18.016, abs=0.006)
+    assert 0 < in_mmol["low_within_7_hours"] == forecast["outlook"]["low_within_7_hours"] < 1
