@@ -114,6 +114,8 @@ class Checker:
                 self.require(1, view["value"] < self.threshold, "`current` hides a fresh low")
         if any(each.value < 54 for each in samples):
             self.any_urgent_at = self.now
+        if newest.value < 54 and counts:
+            self.acknowledged = None  # It was given at a milder severity.
         if withdrew:
             self.withdrawal_ends_the_low(view)
         if counts and leads and age < 10 * MINUTE:
@@ -230,7 +232,10 @@ class Checker:
         start = max((t for t, _ in readings if t <= end - 15 * MINUTE + SLACK), default=None)
         self.require(6, start, "cleared by less than 15 minutes of readings")
         span = [(stamp, value) for stamp, value in readings if stamp >= start]
-        self.require(6, all(value >= self.threshold for _, value in span), f"cleared over {span}")
+        # What was measured before the server's clock went back only seems to lie in that span.
+        lows = [each for each in span if each[1] < self.threshold]
+        lows = [each for each in lows if self.true_times[each] > self.now - 60 * MINUTE]
+        self.require(6, not lows, f"cleared over {span}")
         self.require(6, not has_gap(span), "cleared across a gap")
         for source, own in self.held.items():
             stamp = max(own, default=NEVER)

@@ -27,6 +27,7 @@ class HttpDriver:
         went_back, service.clock.now_ms = now_ms < service.clock(), now_ms
         wait_until(lambda: service.redis.keys("*:clock"))
         if went_back:
+            wait_until(lambda: service.engine.latest_ms <= now_ms)
             wait_until(lambda: int(service.redis.get(*service.redis.keys("*:clock"))) == now_ms)
 
     def pass_time(self, until_ms):

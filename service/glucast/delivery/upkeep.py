@@ -31,13 +31,13 @@ class ClockWatch:
         now_ms = engine.clock()
         jump_ms = max(self._noted_ms, engine.latest_ms) - now_ms
         if jump_ms > MAX_AHEAD_MS:
+            await clock.bring_work_forward(redis, now_ms, jump_ms)
+            engine.latest_ms = now_ms
             log.error(
                 "the server's clock has gone back by %d minutes; readings are refused as future "
                 "ones if it is now wrong",
                 round(jump_ms / MINUTE_MS),
             )
-            await clock.bring_work_forward(redis, now_ms, jump_ms)
-            engine.latest_ms = now_ms
         if jump_ms > MAX_AHEAD_MS or now_ms - self._noted_ms >= _NOTE_EVERY_MS:
             await clock.note_time(redis, now_ms)
             self._noted_ms = now_ms

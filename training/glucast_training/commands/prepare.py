@@ -8,7 +8,9 @@ from typing import Annotated
 import typer
 
 from glucast.commands.file_options import (
+    ColumnOption,
     DateOrderOption,
+    SensorRowsOption,
     TzOption,
     UnitOption,
     read_path,
@@ -35,12 +37,16 @@ def prepare(
     tz: TzOption = None,
     date_order: DateOrderOption = None,
     unit: UnitOption = None,
+    column: ColumnOption = None,
+    sensor_rows: SensorRowsOption = None,
 ) -> None:
     """Clean records and split them by person, for the other commands."""
     from glucast_training import own_files
     from glucast_training.cohorts import check_no_stray_cohort, cohort_folders, read_cohort
 
-    read = partial(read_with_zone, tz=tz, date_order=date_order, unit=unit)
+    read = partial(
+        read_with_zone, tz=tz, date_order=date_order, unit=unit, column=column, rows=sensor_rows
+    )
     people: list[Person] = []
     files: list[Path] = []
     for source in sources:
@@ -71,9 +77,14 @@ def prepare(
 
 
 def read_with_zone(
-    file: Path, tz: TzOption, date_order: DateOrderOption, unit: UnitOption
+    file: Path,
+    tz: TzOption,
+    date_order: DateOrderOption,
+    unit: UnitOption,
+    column: ColumnOption = None,
+    rows: SensorRowsOption = None,
 ) -> tuple[Export, tzinfo | None]:
-    export = read_path(file, tz, date_order, unit)
+    export = read_path(file, tz, date_order, unit, column, rows)
     return export, zone_for(tz) if tz or export.used_zone else None
 
 

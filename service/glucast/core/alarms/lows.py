@@ -109,7 +109,8 @@ def _review(turn: Turn, evidence: Evidence, lowest: Reading | None, is_low: bool
     own_ms = low.began_ms, low.seen_ms
     lost_a_low = any(mgdl < threshold_mgdl or time_ms in own_ms for time_ms, mgdl in withdrawn)
     seen_ms: int | None = low.seen_ms
-    if lost_a_low:
+    # After the server's clock has gone back, readings that support the low may be out of sight.
+    if lost_a_low and not evidence.senders.rewind:
         held_ms = _last_below_ms(evidence.held, threshold_mgdl, since_ms)
         seen_ms = max(filter(None, (held_ms, low.misdated_ms)), default=None)
     if not is_low and (seen_ms is None or _has_recovered(turn, evidence, seen_ms)):
