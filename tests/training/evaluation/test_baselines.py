@@ -42,4 +42,4 @@ def test_extrapolation_uses_the_known_points_and_stays_in_range():
 def test_a_rule_notifies_at_most_every_30_minutes():
     person = person_with([100] * 5 + [75] * 13 + [100] * 20)
     scores = alarms.score_rules(person, forecast_record(person, {})[1], 70)
-    assert scores["glucose below 80"].false_alarms == 3
+    assert scores["glucose below 80"].lows.false_alarms == 3
