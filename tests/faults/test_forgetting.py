@@ -29,7 +29,7 @@ def flush(redis, instance):
 
 
 def evict_readings(redis, instance):
-    redis.client.config_set("maxmemory-policy", "volatile-lru", "maxmemory", 1)
+    redis.client.config_set("maxmemory-policy", "allkeys-lru", "maxmemory", 1)
     eventually(lambda: not redis.client.exists(KEYS.named("records")))
     redis.client.config_set("maxmemory", 0)
 
