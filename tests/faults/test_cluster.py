@@ -125,4 +125,4 @@ def test_tokens_listing_and_erasure_work_across_primaries(serve, start_redis):
     for name in names:
         instance.call("DELETE", f"/v1/patients/{name}")
     left = [key.decode() for primary in cluster.primaries for key in primary.client.keys("*")]
-    assert [key for key in left if not key.endswith(":witness")] == [FORMAT_KEY]
+    assert [key for key in left if not key.endswith((":witness", ":clock"))] == [FORMAT_KEY]

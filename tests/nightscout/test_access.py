@@ -102,7 +102,9 @@ def test_erasing_a_patient_leaves_no_key(service, app):
     assert len(service.redis.keys("*document*")) == 2
     service.call("DELETE")
     assert app.post("treatments", json=app.treatment(0, carbs=5)).status_code == 401
-    assert all(key.endswith((b":format", b":witness")) for key in service.redis.keys("*"))
+    assert all(
+        key.endswith((b":format", b":witness", b":clock")) for key in service.redis.keys("*")
+    )
 
 
 def test_logs_tell_of_rejections_but_hold_no_secret(start_service, new_app, caplog):
