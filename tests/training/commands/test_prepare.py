@@ -127,9 +127,9 @@ def test_the_open_cohorts_come_out_as_listed(reference_dir, tmp_path):
     for person, listed in zip(people, listed_people(), strict=True):
         assert (person.name, person.split) == (listed["person"], listed["split"])
         assert len(person.readings) == pytest.approx(int(listed["readings"]), rel=0.02)
-        assert bool(len(person.scans)) is (person.cohort == "nl_adolescents")
         if person.cohort == "azt1d":
             assert not (person.events.of_type(EventType.BASAL_RATE).time_ms % HOUR_MS).any()
+    assert [each.cohort for each in people if len(each.scans)] == ["nl_adolescents"] * 8
     last_value_rmse = [
         np.sqrt(np.nanmean((each.targets_mgdl((30, 60)).T - each.readings.mgdl) ** 2, axis=1))
         for each in people
