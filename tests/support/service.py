@@ -139,6 +139,9 @@ def running_service(redis_url, clock=None, **settings):
         thread.start()
         try:
             wait_until(lambda: server.started)
+            # FastAPI builds routes at their first use, and hides a pydantic warning meanwhile in a
+            # way that another thread can undo. A path that matches none has it build them all now.
+            service.http.get("/no/such/path")
             yield service
         finally:
             service.http.close()
